@@ -1,0 +1,30 @@
+const shared = {
+  testEnvironment: 'node',
+  transform: {
+    '^.+\\.[jt]s$': [
+      '@swc/jest',
+      { jsc: { target: 'es2022', parser: { syntax: 'typescript' }, transform: { useDefineForClassFields: false } } },
+    ],
+  },
+  // These packages ship as ES modules only, so jest has to compile them too.
+  transformIgnorePatterns: ['/node_modules/(?!(@kubernetes/client-node|openid-client|oauth4webapi|jose)/)', '/dist/'],
+  // Jest looks globals up through a proxy, which is slow in hot loops.
+  sandboxInjectedGlobals: ['Math'],
+  roots: ['<rootDir>/test'],
+};
+
+/** Suites that need more than Node: each has a folder under test/ and a make target of the same name. */
+const suites = ['compat', 'chaos', 'e2e'];
+
+export default {
+  testTimeout: 60_000,
+  projects: [
+    {
+      ...shared,
+      displayName: 'test',
+      testMatch: ['**/*.test.ts'],
+      testPathIgnorePatterns: suites.map((suite) => `<rootDir>/test/${suite}/`),
+    },
+    ...suites.map((suite) => ({ ...shared, displayName: suite, testMatch: [`<rootDir>/test/${suite}/**/*.test.ts`] })),
+  ],
+};

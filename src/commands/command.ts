@@ -1,0 +1,63 @@
+import type { Bytes } from '../io/bytes.ts';
+import type { Database } from '../keyspace/database.ts';
+import type { Protocol, Reply } from '../resp/reply.ts';
+
+/** One run of a command. */
+export interface Call {
+  /** The request, with the command's name first. Its length already fits the arity. */
+  readonly args: readonly Bytes[];
+  readonly db: Database;
+  /** Milliseconds since 1970. It stands still for a whole script or MULTI. */
+  readonly now: number;
+  readonly protocol: Protocol;
+}
+
+/** A command's answer when it has to wait. It has changed nothing, and runs again whenever one of `keys` is written. */
+export class Blocked {
+  constructor(
+    readonly keys: readonly Bytes[],
+    /** 0 waits for ever. */
+    readonly timeoutMs: number,
+    /** The reply when time runs out, and at once in a script or MULTI. */
+    readonly fallback: Reply,
+    /** The request to run on waking, if it differs: XREAD's `$` must keep the meaning it had. */
+    readonly retryArgs?: readonly Bytes[],
+  ) {}
+}
+
+/** Where some of a command's keys are, and what it does with them, in the terms of Redis's key specifications. */
+export interface KeySpec {
+  /** As COMMAND prints them, with spaces between: `RW access update`. */
+  readonly flags: string;
+  /** An argument's index, or the argument after a keyword that is searched for from `startFrom`. */
+  readonly begin: number | { readonly keyword: string; readonly startFrom: number };
+  /**
+   * From there: a range that ends `last` arguments on (negative counts from the end), or a count followed by that
+   * many keys. Left out, it is the one key.
+   */
+  readonly find?: { readonly last: number; readonly step?: number; readonly limit?: number } | 'counted';
+}
+
+/** A row of the command table. Arity, ACLs, routing, COMMAND and the commands page all come from it. */
+export interface Command {
+  /** In lower case; a subcommand is `object|encoding`. */
+  readonly name: string;
+  /** The number of arguments with the name; negative means at least that many. */
+  readonly arity: number;
+  /** Redis's flags, with spaces between: `write denyoom fast`. */
+  readonly flags: string;
+  /** Its ACL categories beyond those that the flags imply, with spaces between: `string`. */
+  readonly categories: string;
+  readonly keys?: readonly KeySpec[];
+  /** The indexes of the keys, for the few commands whose `keys` cannot say it all (SORT). */
+  findKeys?(args: readonly Bytes[]): number[];
+  /** The arguments in the usual notation: `key value [NX | XX] [EX seconds]`. */
+  readonly syntax: string;
+  readonly summary: string;
+  /** The Redis version that brought it. */
+  readonly since: string;
+  /** How it knowingly differs from Redis. */
+  readonly difference?: string;
+  /** Throws ReplyError to refuse, and does so before it changes anything. */
+  run(call: Call): Reply | Blocked;
+}
