@@ -1,6 +1,6 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { Database } from '../keyspace/database.ts';
-import type { Protocol, Reply } from '../resp/reply.ts';
+import type { Protocol, Reply, ReplyError } from '../resp/reply.ts';
 
 /** One run of a command. */
 export interface Call {
@@ -10,7 +10,42 @@ export interface Call {
   /** Milliseconds since 1970. It stands still for a whole script or MULTI. */
   readonly now: number;
   readonly protocol: Protocol;
+  /** Any of the 16 databases, or SYSTEM_SPACE. */
+  database(index: number): Database;
+  /** Lets a script run commands as this call's user, starting in its database. They join this call's log entry. */
+  nest(): NestedCalls;
 }
+
+/** How a script reaches the command table. */
+export interface NestedCalls {
+  /** The protocol that commands answer in. It starts at 2. */
+  protocol: Protocol;
+  /** Why nothing may be written just now (READONLY on a replica, a full disk), if that is so. */
+  readonly writeRefusal: ReplyError | undefined;
+  /** The row for a request, whatever its arity; undefined if there is no such command. */
+  find(args: readonly Bytes[]): Command | undefined;
+  /** Why the user's ACL rules refuse the request, if they do. */
+  denial(command: Command, args: readonly Bytes[]): Bytes | undefined;
+  /** Runs a request whose arity fits, under the ACL rules. It never blocks, and returns errors instead of throwing. */
+  run(command: Command, args: readonly Bytes[]): Reply;
+}
+
+/**
+ * A command's answer when it has run for a while and has more to do. The member sends its heartbeats and reads its
+ * sockets, then resumes it. Nothing else touches the keys meanwhile: only `allow_busy` commands run.
+ */
+export class Unfinished {
+  constructor(
+    /** Works for a few more milliseconds. Like `run`, it may throw ReplyError. */
+    readonly resume: () => Reply | Unfinished,
+    /** Called instead of `resume` if the member stops being primary. */
+    readonly abandon: () => void,
+    /** What other clients are told once it has run past `busy-reply-threshold`. Without one, they wait. */
+    readonly busyError?: ReplyError,
+  ) {}
+}
+
+export type Outcome = Reply | Blocked | Unfinished;
 
 /** A command's answer when it has to wait. It has changed nothing, and runs again whenever one of `keys` is written. */
 export class Blocked {
@@ -39,8 +74,8 @@ export interface KeySpec {
 }
 
 /** A row of the command table. Arity, ACLs, routing, COMMAND and the commands page all come from it. */
-export interface Command {
-  /** In lower case; a subcommand is `object|encoding`. */
+export interface Command<Context extends Call = Call> {
+  /** In lower case; a subcommand is `object|encoding`, and the table makes its container and HELP. */
   readonly name: string;
   /** The number of arguments with the name; negative means at least that many. */
   readonly arity: number;
@@ -59,5 +94,5 @@ export interface Command {
   /** How it knowingly differs from Redis. */
   readonly difference?: string;
   /** Throws ReplyError to refuse, and does so before it changes anything. */
-  run(call: Call): Reply | Blocked;
+  run(call: Context): Outcome;
 }
