@@ -1,0 +1,165 @@
+import type { Bytes } from '../io/bytes.ts';
+import type { ReplyError } from '../resp/reply.ts';
+import { commandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE, SYNTAX_ERROR } from './errors.ts';
+
+export const MAX_INT64: bigint = 2n ** 63n - 1n;
+export const MIN_INT64: bigint = -(2n ** 63n);
+export const MAX_INT32: number = 2 ** 31 - 1;
+export const MIN_INT32: number = -(2 ** 31);
+
+/** Any number of this many digits is exact as a double. */
+const EXACT_DIGITS = 15;
+const INTEGER = /^(?:0|-?[1-9]\d{0,18})$/;
+const DECIMAL_FLOAT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const HEX_FLOAT = /^([+-]?)0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
+const INFINITY = /^[+-]?inf(?:inity)?$/i;
+
+/** A signed 64-bit integer written as Redis would print it (no `+`, spaces or leading zeros), or undefined. */
+export function toInt64(text: Bytes): bigint | undefined {
+  if (!INTEGER.test(text)) return undefined;
+  const value = BigInt(text);
+  return value >= MIN_INT64 && value <= MAX_INT64 ? value : undefined;
+}
+
+/** As `toInt64`, rounded beyond 2^53. That is harmless for an index or a count. */
+export function toInteger(text: Bytes): number | undefined {
+  if (text.length <= EXACT_DIGITS) return INTEGER.test(text) ? Number(text) : undefined;
+  return toInt64(text) === undefined ? undefined : Number(text);
+}
+
+/** What C's `strtod` reads, if that is all of `text` and is neither NaN nor out of a double's range. */
+export function toDouble(text: Bytes): number | undefined {
+  if (DECIMAL_FLOAT.test(text)) {
+    const value = Number(text);
+    return !Number.isFinite(value) || (value === 0 && /^[^e]*[1-9]/i.test(text)) ? undefined : value;
+  }
+  if (INFINITY.test(text)) return text[0] === '-' ? -Infinity : Infinity;
+
+  const hex = HEX_FLOAT.exec(text);
+  if (hex === null) return undefined;
+  const [, sign, whole, fraction = '', exponent = '0'] = hex;
+  const digits = Number(`0x${whole}${fraction}`);
+  const value = digits === 0 ? 0 : digits * 2 ** (Number(exponent) - 4 * fraction.length);
+  if (!Number.isFinite(value) || (value === 0 && digits !== 0)) return undefined;
+  return sign === '-' ? -value : value;
+}
+
+export function parseInt64(text: Bytes, error: ReplyError = NOT_AN_INTEGER): bigint {
+  const value = toInt64(text);
+  if (value === undefined) throw error;
+  return value;
+}
+
+export function parseInteger(text: Bytes, error: ReplyError = NOT_AN_INTEGER): number {
+  const value = toInteger(text);
+  if (value === undefined) throw error;
+  return value;
+}
+
+/** An integer from `min` to `max`. If `error` is given, it is thrown for a malformed number too. */
+export function parseIntegerBetween(
+  text: Bytes,
+  min: number | bigint,
+  max: number | bigint,
+  error?: ReplyError,
+): number {
+  const value = parseInt64(text, error);
+  if (value < min || value > max) {
+    throw error ?? commandError(`value is out of range, value must between ${min} and ${max}`);
+  }
+  return Number(value);
+}
+
+/** An integer of at least 0. Redis calls that positive. */
+export function parseCount(text: Bytes, error: ReplyError = NOT_POSITIVE): number {
+  const value = parseInteger(text, error);
+  if (value < 0) throw error;
+  return value;
+}
+
+export function parseDouble(text: Bytes, error: ReplyError = NOT_A_FLOAT): number {
+  const value = toDouble(text);
+  if (value === undefined) throw error;
+  return value;
+}
+
+/** A blocking command's timeout in seconds, as milliseconds. 0 waits for ever. */
+export function parseTimeoutSeconds(text: Bytes): number {
+  const seconds = parseDouble(text, commandError('timeout is not a float or out of range'));
+  return checkTimeout(Math.ceil(seconds * 1000));
+}
+
+export function parseTimeoutMs(text: Bytes): number {
+  return checkTimeout(parseInteger(text, commandError('timeout is not an integer or out of range')));
+}
+
+function checkTimeout(timeoutMs: number): number {
+  // In Redis a timeout too large for 64 bits wraps around.
+  if (timeoutMs < 0 || timeoutMs > 2 ** 63) throw commandError('timeout is negative');
+  return Math.abs(timeoutMs);
+}
+
+/** The ranks that Redis's inclusive `start` and `stop` select out of `size`; negative ones count from the end. */
+export function resolveRange(start: number, stop: number, size: number): { rank: number; count: number } {
+  const first = Math.max(start < 0 ? size + start : start, 0);
+  const last = Math.min(stop < 0 ? size + stop : stop, size - 1);
+  return first > last ? { rank: 0, count: 0 } : { rank: first, count: last - first + 1 };
+}
+
+/** Walks a command's options from left to right. Asking for an argument that is not there is a syntax error. */
+export class OptionReader {
+  constructor(
+    private readonly args: readonly Bytes[],
+    public index: number,
+  ) {}
+
+  get done(): boolean {
+    return this.index >= this.args.length;
+  }
+
+  get remaining(): number {
+    return this.args.length - this.index;
+  }
+
+  value(): Bytes {
+    if (this.done) throw SYNTAX_ERROR;
+    return this.args[this.index++];
+  }
+
+  /** The next argument in lower case. */
+  keyword(): string {
+    return this.value().toLowerCase();
+  }
+
+  /** Moves past the next argument if it is `keyword`, which is given in lower case. */
+  accept(keyword: string): boolean {
+    if (this.done || this.args[this.index].toLowerCase() !== keyword) return false;
+    this.index++;
+    return true;
+  }
+
+  expectEnd(): void {
+    if (!this.done) throw SYNTAX_ERROR;
+  }
+}
+
+export interface MultiPop {
+  readonly keys: readonly Bytes[];
+  /** Whether the first of the two ends was named. */
+  readonly fromFirstEnd: boolean;
+  readonly count: number;
+}
+
+/** Reads `numkeys key [key ...] <END | END> [COUNT count]`, as LMPOP and ZMPOP take it, from `args[index]` on. */
+export function parseMultiPop(args: readonly Bytes[], index: number, ends: readonly [string, string]): MultiPop {
+  const keyCount = parseIntegerBetween(args[index], 1, MAX_INT64, commandError('numkeys should be greater than 0'));
+  const options = new OptionReader(args, index + 1 + keyCount);
+  const end = options.keyword();
+  if (!ends.includes(end)) throw SYNTAX_ERROR;
+
+  const count = options.accept('count')
+    ? parseIntegerBetween(options.value(), 1, MAX_INT64, commandError('count should be greater than 0'))
+    : 1;
+  options.expectEnd();
+  return { keys: args.slice(index + 1, index + 1 + keyCount), fromFirstEnd: end === ends[0], count };
+}
