@@ -1,0 +1,31 @@
+/** What a person may tune. All of it can change while a member runs. */
+export interface ReplicationSettings {
+  readonly durability: 'quorum' | 'async';
+  readonly topology: 'star' | 'chain';
+  /** Silence for this long means that the other end is gone. */
+  readonly downAfterMs: number;
+  /** Under `async`, how far acknowledgements may run ahead of the majority. */
+  readonly maxLagMs: number;
+  /** The same bound in entries; 0 for none. */
+  readonly maxLagEntries: number;
+  /** A replica that was current this recently reads without asking the primary; 0 keeps its reads linearizable. */
+  readonly maxStalenessMs: number;
+  /** What one source sends in snapshots, to all receivers together. */
+  readonly syncBytesPerSecond: number;
+  /** How often a replica compares a tenth of its keys with the primary; 0 for never. */
+  readonly verifyIntervalMs: number;
+  /** What verification may read. */
+  readonly verifyBytesPerSecond: number;
+}
+
+export const DEFAULT_SETTINGS: ReplicationSettings = {
+  durability: 'quorum',
+  topology: 'star',
+  downAfterMs: 2000,
+  maxLagMs: 1000,
+  maxLagEntries: 0,
+  maxStalenessMs: 0,
+  syncBytesPerSecond: 64 * 1024 * 1024,
+  verifyIntervalMs: 30_000,
+  verifyBytesPerSecond: 8 * 1024 * 1024,
+};
