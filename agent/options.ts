@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, InvalidArgumentError } from 'commander';
 
 /** What stays fixed for the life of an agent. Whatever can change while it runs is in a file that these name. */
 export interface AgentOptions {
@@ -22,7 +22,6 @@ export interface AgentOptions {
   readonly peerTlsDir?: string;
   readonly memoryLimit?: number;
   readonly follow?: string;
-  readonly logLevel: string;
 }
 
 const MAX_PORT = 65_535;
@@ -52,7 +51,6 @@ export function parseOptions(argv: readonly string[]): AgentOptions {
     .option('--peer-tls-dir <dir>', 'tls.crt, tls.key and ca.crt: peers must use mutual TLS')
     .option('--memory-limit <bytes>', "the memory to stay within (default: the container's limit)", wholeNumber())
     .option('--follow <host:port>', "be a follower, of the members at this address's HTTP port")
-    .addOption(new Option('--log-level <level>').choices(['debug', 'info', 'warn', 'error']).default('info'))
     .addHelpText('after', '\nEvery file and directory but --data is read again when it changes.');
   return command.parse(argv, { from: 'user' }).opts<AgentOptions>();
 }

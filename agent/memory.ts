@@ -1,0 +1,13 @@
+import { totalmem } from 'node:os';
+
+const MIB = 1024 * 1024;
+/** Outside a container, an agent behaves as it would under the spec's default limit. */
+export const DEFAULT_MEMORY_LIMIT_BYTES = 512 * MIB;
+
+/** The memory to stay within: what the flag says, or else the container's limit. */
+export function memoryLimitBytes(flag: number | undefined): number {
+  if (flag) return flag;
+  // With no limit, this is 0, undefined or 2^64, by Node's version.
+  const limit = process.constrainedMemory();
+  return limit && limit < totalmem() ? limit : DEFAULT_MEMORY_LIMIT_BYTES;
+}

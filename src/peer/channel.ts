@@ -1,0 +1,20 @@
+/** What a peer connection is for. It is the last part of the WebSocket's path. */
+export type Channel = 'link' | 'forward' | 'admin' | 'pulse';
+
+/** The largest message on each channel. A log entry of any size fits, because links send it in segments. */
+export const MAX_MESSAGE_BYTES: Readonly<Record<Channel, number>> = {
+  link: 64 * 1024 * 1024,
+  forward: 1024 * 1024,
+  admin: 16 * 1024 * 1024,
+  pulse: 4096,
+};
+
+const PREFIX = '/peer/';
+
+export function pathOf(channel: Channel): string {
+  return PREFIX + channel;
+}
+
+export function channelAt(path: string | undefined): Channel | undefined {
+  return (Object.keys(MAX_MESSAGE_BYTES) as Channel[]).find((channel) => pathOf(channel) === path);
+}
