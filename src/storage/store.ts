@@ -1,8 +1,10 @@
 import type { Bytes } from '../io/bytes.ts';
+import type { Clock } from '../io/clock.ts';
 import type { LogPosition } from '../io/log-position.ts';
 
 /** Spaces 0-15 are Redis's databases. The system space holds ACLs, scripts, settings and transaction records. */
 export const SYSTEM_SPACE = 16;
+export const SPACE_COUNT = 17;
 
 /** The positions from `start` up to, but not including, `end`. */
 export interface PositionRange {
@@ -10,7 +12,10 @@ export interface PositionRange {
   readonly end: number;
 }
 
-/** What a key holds. Storage gives no meaning to any of it, and never expires anything by itself. */
+/**
+ * What a key holds. Storage gives no meaning to any of it, and never expires anything by itself. The body and the tree
+ * are read on demand, so use them in the same turn of the event loop; after `edit`, read the tree that it returned.
+ */
 export interface Stored {
   readonly kind: number;
   /** Milliseconds since 1970, or 0 for never. */
@@ -107,13 +112,89 @@ export interface SnapshotChunk {
   readonly next: Bookmark | undefined;
 }
 
-/** A pinned checkpoint: every space as of one entry. */
+/** A summary of the keys in a range. Members that hold the same data have the same digest, however it is laid out. */
+export interface RangeDigest {
+  readonly keyCount: number;
+  readonly hash: number;
+  /** The length of the keys, values and elements that were read. */
+  readonly bytes: number;
+}
+
+export interface KeyDigest extends KeyRef {
+  readonly position: number;
+  readonly hash: number;
+}
+
+/** A pinned checkpoint: every space as of one entry. Its reads run off the main thread. */
 export interface Snapshot {
   readonly at: LogPosition;
+  readonly seed: number;
   readonly keyCount: number;
-  /** About `maxBytes` of records, in position order, from `from` up to the position `end`. */
+  /** About `maxBytes` of records, in position order, from `from` up to the position `end`. See `decodeChunk`. */
   read(from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk>;
+  digest(range: PositionRange): Promise<RangeDigest>;
+  /** One digest for each key, in position order. Narrow the range with `digest` first. */
+  keyDigests(range: PositionRange): Promise<KeyDigest[]>;
+  /** A pin that is not released outlives a restart: see `Store.reopenSnapshot`. */
   release(): void;
+}
+
+/** A snapshot, or a range of one, that is to replace what this store holds. */
+export interface TransferPlan {
+  /** Whatever the caller needs to find the same snapshot again, such as the member that holds it. */
+  readonly source: string;
+  readonly at: LogPosition;
+  readonly seed: number;
+  /** With less than ALL_POSITIONS, the rest is kept, so the store must already stand at `at`. */
+  readonly range: PositionRange;
+}
+
+/** How far a transfer has come. It is saved in each checkpoint, so it always matches the data. */
+export interface Transfer extends TransferPlan {
+  readonly next: Bookmark;
+  readonly receivedBytes: number;
+}
+
+export interface ScrubStep {
+  /** The position to go on from; POSITION_COUNT once everything has been checked. */
+  readonly next: number;
+  readonly bytes: number;
+  /** The ranges that hold a block with a wrong checksum. */
+  readonly damaged: readonly PositionRange[];
+}
+
+export interface RangeSize {
+  readonly keyCount: number;
+  readonly diskBytes: number;
+}
+
+export interface StoreStats {
+  /** The bytes of the data file that the last checkpoint uses, and the file's length. */
+  readonly usedBytes: number;
+  readonly fileBytes: number;
+  /** Unflushed changes and caches. */
+  readonly memoryBytes: number;
+  readonly unflushedBytes: number;
+  readonly dictionaries: number;
+  /** These count from when the store was opened. */
+  readonly checkpoints: number;
+  readonly writtenBytes: number;
+  readonly memoryLookups: number;
+  readonly diskLookups: number;
+}
+
+export interface StoreOptions {
+  /** Times idle checkpoints and retries. The default is the system's. */
+  readonly clock?: Clock;
+  /** Flushes in a worker thread. The disk must then be a real directory. */
+  readonly worker?: boolean;
+  /** For unflushed changes and caches. A few KiB make a test flush all the time. */
+  readonly memoryBytes?: number;
+  /** Values up to this length are kept in the key bucket. */
+  readonly inlineBytes?: number;
+  /** The length at which a chunk segment is closed. */
+  readonly segmentBytes?: number;
+  readonly compression?: boolean;
 }
 
 /** The storage engine of one member. */
@@ -122,16 +203,52 @@ export interface Store extends Keys {
   readonly checkpoint: LogPosition;
   /** Whether flushing has fallen so far behind that writers must wait for `onProgress`. */
   readonly congested: boolean;
-  /** Called after each checkpoint, and when congestion ends. */
+  /** Why the last flush failed, until one succeeds. A full disk is retried; the changes stay in memory meanwhile. */
+  readonly failure: Error | undefined;
+  /** Called after each checkpoint, when congestion ends, and when `failure` changes. */
   onProgress(listener: () => void): void;
+  /** Called when any read, flush or scrub meets a wrong checksum. The read itself throws the same error. */
+  onDamage(listener: (error: Error) => void): void;
 
-  /** The changes so far are exactly the state as of this entry. Only here is a generation frozen. */
+  /** The cluster's hash seed, a whole number below 2^53. It is 0 in a new store. */
+  readonly seed: number;
+  /** A change like any other, so an entry must carry it. Throws if the seed differs and the store holds keys. */
+  setSeed(seed: number): void;
+  positionOf(key: Bytes): number;
+
+  /** The changes so far are exactly the state as of this entry. Only such a state is ever frozen. */
   markApplied(epoch: number, seq: number): void;
   /** Entries up to `seq` are committed and fsynced in this member's log, so generations frozen by then may be flushed. */
   markDurable(seq: number): void;
   /** Forgets every change after the last checkpoint. This is how a deposed primary drops its tail. */
   rollBack(): Promise<void>;
-  /** Freezes at the last applied entry, and pins that checkpoint once the entry is durable and flushed. */
+  /**
+   * Freezes at the last applied entry before it returns, and pins that checkpoint once the entry is durable and
+   * flushed. Rejects if that entry is rolled back, or the flush fails.
+   */
   snapshot(): Promise<Snapshot>;
+  /** Pins a snapshot that is still held, or was when the process ended, up to ten minutes after the restart. */
+  reopenSnapshot(at: LogPosition): Snapshot | undefined;
+
+  /** Set from `beginTransfer` until the last chunk is durable, across restarts. The keys must not be served meanwhile. */
+  readonly transfer: Transfer | undefined;
+  /** Durably empties the plan's range in every space. A whole transfer also takes `checkpoint` back to ORIGIN. */
+  beginTransfer(plan: TransferPlan): Promise<void>;
+  /**
+   * Takes the chunk that was read from `transfer.next`; wait for it before giving the next. After the last chunk it
+   * resolves once `checkpoint` is the plan's `at`. Throws DecodeError, and changes nothing, if the chunk is malformed.
+   */
+  receive(chunk: SnapshotChunk): Promise<void>;
+  /** Applies a chunk's records as ordinary changes of the running entry, for data that travels through the log. */
+  load(data: Buffer): void;
+  /** Deletes about `count` keys from the start of the range, as ordinary changes. Returns the position to go on from. */
+  deleteRange(space: number, range: PositionRange, count: number): number;
+
+  /** Checks about `maxBytes` of the last checkpoint against its checksums, from a position on. */
+  scrub(from: number, maxBytes: number): Promise<ScrubStep>;
+  /** An estimate from the last checkpoint, which reads nothing. */
+  sizeOf(range: PositionRange): RangeSize;
+  stats(): StoreStats;
+  /** Waits for a running flush, and starts no other: the log holds the rest. */
   close(): Promise<void>;
 }
