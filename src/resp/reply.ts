@@ -70,7 +70,7 @@ export function setReply(members: readonly Reply[]): Aggregate {
 
 /** RESP2 has a second null, `*-1`, for an absent array. */
 export class NullArray {
-  readonly isNullArray: true = true;
+  readonly isNullArray = true as const;
 }
 
 export const NULL_ARRAY: NullArray = new NullArray();
