@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { RawData, WebSocket } from 'ws';
-import { type Handshake, type Peer, PeerRefusedError } from './handshake.ts';
+import { type Handshake, type ProvenPeer, PeerRefusedError } from './handshake.ts';
 
 export const HANDSHAKE_TIMEOUT_MS = 5000;
 /** All that a peer can make this process hold before it has proved a token. */
@@ -12,7 +12,7 @@ const MAX_REASON_BYTES = 123;
 
 export interface Outcome {
   /** Called in the same turn as the handshake's last message, so that no later message is missed. */
-  opened(peer: Peer): void;
+  opened(peer: ProvenPeer): void;
   failed(error: Error): void;
 }
 

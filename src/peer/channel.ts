@@ -1,9 +1,12 @@
-/** What a peer connection is for. It is the last part of the WebSocket's path. */
-export type Channel = 'link' | 'forward' | 'admin' | 'pulse';
+import { MAX_FRAME_BYTES } from '../replication/link.ts';
 
-/** The largest message on each channel. A log entry of any size fits, because links send it in segments. */
+/** What a peer connection is for. It is the last part of the WebSocket's path. */
+export type Channel = 'replication' | 'control' | 'forward' | 'admin' | 'pulse';
+
+/** The largest message on each channel. */
 export const MAX_MESSAGE_BYTES: Readonly<Record<Channel, number>> = {
-  link: 64 * 1024 * 1024,
+  replication: MAX_FRAME_BYTES,
+  control: MAX_FRAME_BYTES,
   forward: 1024 * 1024,
   admin: 16 * 1024 * 1024,
   pulse: 4096,

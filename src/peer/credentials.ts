@@ -22,9 +22,6 @@ export interface PeerIdentity {
   credentials(): Credentials;
 }
 
-/** What a peer has proved: the cluster's token, or only the follower token. */
-export type Access = 'full' | 'follow';
-
 /** The credential of followers. The cluster's token cannot be worked out from it. */
 export function followerToken(token: string): string {
   return createHmac('sha256', token).update('velo follower token').digest('base64url');

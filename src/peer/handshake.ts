@@ -9,7 +9,8 @@
  * Under TLS the HMACs also cover the session's keys, so they cannot be relayed to another connection.
  */
 import { createHmac, randomBytes } from 'node:crypto';
-import { type Access, followerToken, type PeerIdentity, sameSecret } from './credentials.ts';
+import type { Credential } from '../replication/link.ts';
+import { followerToken, type PeerIdentity, sameSecret } from './credentials.ts';
 
 export const HANDSHAKE_VERSION = 1;
 export const MAX_TOKENS = 8;
@@ -18,13 +19,13 @@ const MAX_FIELD_LENGTH = 300;
 /** The other end is not one that this end may talk to. The message is safe to show to it. */
 export class PeerRefusedError extends Error {}
 
-export interface Peer {
+export interface ProvenPeer {
   readonly name: string;
-  readonly access: Access;
+  readonly credential: Credential;
 }
 
 /** One end's part: it yields what to send (if anything), is given the answer, and returns whom it has met. */
-export type Handshake = Generator<object | undefined, { peer: Peer; last?: object }, unknown>;
+export type Handshake = Generator<object | undefined, { peer: ProvenPeer; last?: object }, unknown>;
 
 /** `context` is what both ends must see alike: the channel, and the TLS session. */
 export function* dialerHandshake(self: PeerIdentity, context: string): Handshake {
@@ -40,7 +41,7 @@ export function* dialerHandshake(self: PeerIdentity, context: string): Handshake
   if (!tokens.some((token) => sameSecret(proof, prove(token, 'listener', transcript)))) {
     throw new PeerRefusedError(`it does not hold the token of cluster ${JSON.stringify(self.cluster)}`);
   }
-  return { peer: { name, access: 'full' } };
+  return { peer: { name, credential: 'member' } };
 }
 
 export function* listenerHandshake(self: PeerIdentity, context: string, admitsFollowers: boolean): Handshake {
@@ -63,15 +64,16 @@ export function* listenerHandshake(self: PeerIdentity, context: string, admitsFo
     return proofs.some((proof) => typeof proof === 'string' && sameSecret(proof, expected));
   });
   if (match === undefined) throw new PeerRefusedError("the token is not this cluster's");
-  if (match.access === 'follow' && !admitsFollowers) throw new PeerRefusedError('a follower token can only follow');
-  return { peer: { name, access: match.access }, last: { proof: prove(match.token, 'listener', transcript) } };
+  if (match.credential === 'follower' && !admitsFollowers)
+    throw new PeerRefusedError('a follower token can only follow');
+  return { peer: { name, credential: match.credential }, last: { proof: prove(match.token, 'listener', transcript) } };
 }
 
-function acceptedTokens(self: PeerIdentity): { token: string; access: Access }[] {
+function acceptedTokens(self: PeerIdentity): { token: string; credential: Credential }[] {
   const { tokens } = self.credentials();
   return [
-    ...tokens.map((token) => ({ token, access: 'full' as const })),
-    ...tokens.map((token) => ({ token: followerToken(token), access: 'follow' as const })),
+    ...tokens.map((token) => ({ token, credential: 'member' as const })),
+    ...tokens.map((token) => ({ token: followerToken(token), credential: 'follower' as const })),
   ];
 }
 

@@ -6,7 +6,7 @@ import { type WebSocket, WebSocketServer } from 'ws';
 import { authenticate, HANDSHAKE_TIMEOUT_MS, handshakeContext } from './authenticate.ts';
 import { type Channel, channelAt, MAX_MESSAGE_BYTES } from './channel.ts';
 import type { PeerIdentity, PeerTls } from './credentials.ts';
-import { listenerHandshake, type Peer } from './handshake.ts';
+import { listenerHandshake, type ProvenPeer } from './handshake.ts';
 
 /** Beyond this many connections that have proved nothing, the oldest is dropped, so that a flood shuts no peer out. */
 export const MAX_ANONYMOUS_CONNECTIONS = 512;
@@ -16,7 +16,7 @@ const TLS_HANDSHAKE_RECORD = 0x16;
 
 export interface ChannelHandler {
   readonly admitsFollowers: boolean;
-  accept(socket: WebSocket, peer: Peer, transport: Duplex): void;
+  accept(socket: WebSocket, peer: ProvenPeer, transport: Duplex): void;
 }
 
 export interface PeerPortOptions {

@@ -1,0 +1,58 @@
+/** The `admin` channel: one request and its answer to a connection, as JSON. */
+import type { WebSocket } from 'ws';
+import { z } from 'zod';
+import type { PeerIdentity } from './credentials.ts';
+import { connectPeer, type Destination } from './dial.ts';
+
+/** What a member can be asked. */
+export const memberRequestSchema = z.discriminatedUnion('ask', [
+  z.object({ ask: z.literal('status') }),
+  z.object({ ask: z.literal('verify') }),
+  z.object({ ask: z.literal('switchover'), to: z.string().optional() }),
+]);
+export type MemberRequest = z.infer<typeof memberRequestSchema>;
+
+const answerSchema = z.object({ result: z.unknown().optional(), error: z.string().optional() });
+
+/** Sends `request`, and resolves with the result or rejects with the other end's reason. */
+export async function ask(
+  self: PeerIdentity,
+  destination: Destination,
+  request: object,
+  timeoutMs: number,
+): Promise<unknown> {
+  const socket = await connectPeer(self, destination, 'admin', (opened) => opened);
+  let deadline: NodeJS.Timeout | undefined;
+  try {
+    const text = await new Promise<string>((resolve, reject) => {
+      deadline = setTimeout(() => reject(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs);
+      socket.on('message', (data) => resolve(data.toString())).on('error', reject);
+      socket.on('close', () => reject(new Error('the connection closed before the answer came')));
+      socket.send(JSON.stringify(request));
+    });
+    const { result, error } = answerSchema.parse(JSON.parse(text));
+    if (error !== undefined) throw new Error(error);
+    return result;
+  } finally {
+    clearTimeout(deadline);
+    socket.terminate();
+  }
+}
+
+/** Answers the request that arrives on `socket` with what `handle` returns or throws. */
+export function answer<Request>(
+  socket: WebSocket,
+  schema: z.ZodType<Request>,
+  handle: (request: Request) => unknown,
+): void {
+  socket.once('message', async (data) => {
+    try {
+      const request = schema.safeParse(JSON.parse(data.toString()));
+      if (!request.success) throw new Error('this version of Velo does not know that request');
+      socket.send(JSON.stringify({ result: await handle(request.data) }));
+    } catch (error) {
+      socket.send(JSON.stringify({ error: (error as Error).message }));
+    }
+    socket.close();
+  });
+}
