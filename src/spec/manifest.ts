@@ -27,7 +27,7 @@ export function parseManifest(bytes: Uint8Array, file: string): ClusterManifest 
   if (syntaxError) throw new ManifestError(`${at(syntaxError.pos[0])}: is not valid YAML: ${syntaxError.message}`);
 
   const document = onlyCluster(documents, file);
-  const checked = check(clusterManifest, contents(document, file));
+  const checked = check(clusterManifest, contents(document, file), 'refuseUnknown');
   if (checked.problems === undefined) return checked.value;
 
   const report = checked.problems.map((problem) => `${at(offsetOf(problem, document))}: ${describeProblem(problem)}`);

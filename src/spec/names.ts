@@ -13,3 +13,50 @@ export function memberName(cluster: string, shard: number, ordinal: number): str
 export function ordinalOf(member: string): number {
   return Number(member.slice(member.lastIndexOf('-') + 1));
 }
+
+export const LABELS = {
+  cluster: 'velokv.io/cluster',
+  shard: 'velokv.io/shard',
+  role: 'velokv.io/role',
+  /** An application's pod carries this, with the cluster's name, to pass the NetworkPolicy as a follower. */
+  follower: 'velokv.io/follows',
+} as const;
+
+/** Requests to the operator, written on a VeloCluster. */
+export const ANNOTATIONS = {
+  /** Any change of its value restarts the members, one at a time. */
+  restartedAt: 'velokv.io/restarted-at',
+  /** Names a member whose pod and volume are to be replaced with blank ones. The operator removes it when done. */
+  replace: 'velokv.io/replace',
+} as const;
+
+/** What a cluster's other objects are called. */
+export function objectNames(cluster: string): Record<ObjectRole, string> {
+  return {
+    readService: `${cluster}-read`,
+    clusterService: `${cluster}-cluster`,
+    sentinelService: `${cluster}-sentinel`,
+    podsService: `${cluster}-pods`,
+    record: `${cluster}-state`,
+    settings: `${cluster}-settings`,
+    password: `${cluster}-auth`,
+    credentials: `${cluster}-members`,
+    follower: `${cluster}-follower`,
+    authority: `${cluster}-ca`,
+    certificate: `${cluster}-tls`,
+  };
+}
+
+type ObjectRole =
+  | `${'read' | 'cluster' | 'sentinel' | 'pods'}Service`
+  | 'record'
+  | 'settings'
+  | 'password'
+  | 'credentials'
+  | 'follower'
+  | 'authority'
+  | 'certificate';
+
+export function claimName(member: string): string {
+  return `data-${member}`;
+}

@@ -8,18 +8,37 @@ export interface Problem {
 
 export type Checked<T> = { readonly value: T; readonly problems?: undefined } | { readonly problems: Problem[] };
 
-export function check<S extends z.ZodType>(schema: S, input: unknown): Checked<z.output<S>> {
+/** `input` with its defaults filled in. Unknown fields are a person's typing mistakes, or a newer program's additions. */
+export function check<S extends z.ZodType>(
+  schema: S,
+  input: unknown,
+  unknownFields: 'refuseUnknown' | 'dropUnknown',
+): Checked<z.output<S>> {
   const result = schema.safeParse(input, { error: explain, reportInput: true });
   if (result.success) return { value: result.data };
 
+  const { issues } = result.error;
+  if (unknownFields === 'dropUnknown') return check(schema, withoutUnknownFields(input, issues), 'refuseUnknown');
+
   return {
-    problems: result.error.issues.flatMap((issue) => {
+    problems: issues.flatMap((issue) => {
       if (issue.code !== 'unrecognized_keys')
         return [{ path: issue.path, message: issue.message + found(issue.input) }];
       const known = fieldsAt(schema, issue.path);
       return issue.keys.map((key) => ({ path: [...issue.path, key], message: unknownField(key, known) }));
     }),
   };
+}
+
+function withoutUnknownFields(input: unknown, issues: readonly z.core.$ZodIssue[]): unknown {
+  type Tree = { [key: PropertyKey]: Tree };
+  const copy = structuredClone(input) as Tree;
+  for (const issue of issues) {
+    if (issue.code !== 'unrecognized_keys') continue;
+    const parent = issue.path.reduce((node, step) => node[step], copy);
+    for (const key of issue.keys) delete parent[key];
+  }
+  return copy;
 }
 
 export function describeProblem({ path, message }: Problem): string {
