@@ -43,13 +43,14 @@ test('a power cut at any operation keeps every synced entry, and never revives a
       written = written.slice(0, log.lastSeq);
       promisedSeq = log.lastSeq;
 
+      const machine = disk;
       disk.operationsLeft = random.int(0, 60);
       try {
         for (;;) {
           const step = random.int(0, 19);
           if (step < 10) written.push(append(log, epoch, random.bytes(random.int(0, 700))));
           else if (step < 13) log.write();
-          else if (step < 15) log.sync().catch(() => expect(disk.stopped).toBe(true));
+          else if (step < 15) log.sync().catch(() => expect(machine.stopped).toBe(true));
           else if (step < 18) await log.sync();
           else if (step === 18) log.trim(random.int(0, log.syncedSeq), KEEP_NOTHING);
           else {
