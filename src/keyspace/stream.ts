@@ -4,7 +4,7 @@ import type { Element } from '../storage/store.ts';
 import { ConsumerGroup } from './consumer-group.ts';
 import { type Collection, type Database, Kind } from './database.ts';
 import { limitSpan, Section, type Span } from './section.ts';
-import { MAX_ID, MIN_ID, type StreamId } from './stream-id.ts';
+import { MAX_ID, MIN_ID, nextId, type StreamId } from './stream-id.ts';
 
 /**
  * Redis packs entries into nodes of these sizes, and `~` trims whole nodes only. Applications size their streams by
@@ -18,6 +18,12 @@ export interface StreamEntry {
   readonly id: StreamId;
   /** Names and values in turn. */
   readonly fields: readonly Bytes[];
+}
+
+export interface StreamRange {
+  readonly length: number;
+  /** Read lazily: the stream must not change meanwhile. */
+  readonly entries: Iterable<StreamEntry>;
 }
 
 /** What a stream remembers of entries that it may no longer hold. */
@@ -97,15 +103,21 @@ export class Stream {
     return value === undefined ? undefined : decodeFields(value);
   }
 
-  /** Up to `count` entries from `first` to `last`, both included, read lazily. */
+  /** Up to `count` entries from `first` to `last`, both included. */
   range(
     first: StreamId = MIN_ID,
     last: StreamId = MAX_ID,
     count: number = Infinity,
     reverse: boolean = false,
-  ): { length: number; entries: Iterable<StreamEntry> } {
+  ): StreamRange {
     const span = limitSpan(this.entries.between(first, last), count, reverse);
     return { length: span.end - span.start, entries: decodeEntries(this.entries.read(span, reverse)) };
+  }
+
+  /** Up to `count` entries with a greater id. */
+  after(id: StreamId, count: number): StreamRange {
+    const first = nextId(id);
+    return first === undefined ? { length: 0, entries: [] } : this.range(first, MAX_ID, count);
   }
 
   /** `id` must be above the last id. */
