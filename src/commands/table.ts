@@ -1,4 +1,9 @@
 import type { Command } from './command.ts';
+import { streamEntryCommands } from './streams/entries.ts';
+import { streamReadCommands } from './streams/reading.ts';
+import { streamGroupCommands } from './streams/groups.ts';
+import { streamPendingCommands } from './streams/pending.ts';
+import { streamInfoCommands } from './streams/info.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -7,6 +12,11 @@ export const dataCommands: readonly Command[] = [
   // Hashes, lists and sets
 
   // Sorted sets, streams and the types built on others
+  streamEntryCommands,
+  streamReadCommands,
+  streamGroupCommands,
+  streamPendingCommands,
+  streamInfoCommands,
 
   // Scripts and serialized values
 ].flat();
