@@ -1,0 +1,67 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
+import { RespClient } from '../../src/resp/client.ts';
+import { waitFor } from './wait.ts';
+
+export async function freePort(): Promise<number> {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as net.AddressInfo;
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+export interface RedisOptions {
+  /** Lines of redis.conf. */
+  config?: string[];
+  port?: number;
+  directory?: string;
+  sentinel?: boolean;
+}
+
+/** A real `redis-server` on loopback: the reference for behaviour, and the peer in benchmarks. */
+export class RedisServer {
+  readonly host = '127.0.0.1';
+
+  static async start(options: RedisOptions = {}) {
+    const port = options.port ?? (await freePort());
+    const directory = options.directory ?? fs.mkdtempSync(path.join(os.tmpdir(), 'velo-redis-'));
+    const file = path.join(directory, 'redis.conf');
+    const base = [`port ${port}`, 'bind 127.0.0.1', `dir ${directory}`, ...(options.sentinel ? [] : ['save ""'])];
+    fs.writeFileSync(file, [...base, ...(options.config ?? []), ''].join('\n'));
+
+    const child = spawn('redis-server', options.sentinel ? [file, '--sentinel'] : [file], { stdio: 'ignore' });
+    await once(child, 'spawn').catch((cause) => {
+      throw new Error('This needs Redis 7.0: apt-get install redis-server', { cause });
+    });
+    const server = new RedisServer(port, directory, child);
+    (await waitFor('redis-server to listen', () => server.connect())).close();
+    return server;
+  }
+
+  private constructor(
+    readonly port: number,
+    readonly directory: string,
+    readonly process: ChildProcess,
+  ) {}
+
+  connect() {
+    return RespClient.connect({ host: this.host, port: this.port });
+  }
+
+  /** As `kill -9`; the files stay. */
+  async kill() {
+    if (this.process.exitCode !== null || this.process.signalCode !== null) return;
+    this.process.kill('SIGKILL');
+    await once(this.process, 'exit');
+  }
+
+  async stop() {
+    await this.kill();
+    fs.rmSync(this.directory, { recursive: true, force: true });
+  }
+}
