@@ -1,4 +1,4 @@
-import { connect } from 'node:net';
+import { connect, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import { WebSocket } from 'ws';
@@ -28,12 +28,12 @@ export function dial(self: PeerIdentity, destination: Destination, channel: Chan
   }
 
   const socket = new WebSocket(`ws://velo${pathOf(channel)}`, {
-    createConnection: () => transport,
+    createConnection: () => transport as Socket,
     maxPayload: MAX_MESSAGE_BYTES[channel],
     perMessageDeflate: false,
     // Masking guards browsers' proxies. With a zero mask, ws skips the pass over every byte.
     generateMask: (mask: Buffer) => mask.fill(0),
-  } as WebSocket.ClientOptions);
+  });
 
   const deadline = setTimeout(
     () => transport.destroy(new Error(`no answer within ${HANDSHAKE_TIMEOUT_MS} ms`)),
