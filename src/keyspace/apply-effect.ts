@@ -1,0 +1,73 @@
+import type { Bytes } from '../io/bytes.ts';
+import type { EditableTree, KeyRef, Keys, Stored } from '../storage/store.ts';
+import { Kind } from './database.ts';
+import type { CollectionEffect, Effect } from './effect.ts';
+import { putString, writeStringRange } from './string-value.ts';
+
+export type ElementEffect = Exclude<CollectionEffect, { type: 'create' | 'setHeader' }>;
+
+/** How many elements a copy reads before it writes them. */
+const COPY_BATCH = 256;
+
+/** The one way that keys change, on a primary, on a replica and in recovery. */
+export function applyEffect(keys: Keys, effect: Effect): void {
+  switch (effect.type) {
+    case 'setString':
+      return putString(keys, effect, effect.value, effect.expiresAt);
+    case 'writeRange':
+      return writeStringRange(keys, effect, effect.offset, effect.value);
+    case 'setExpiry':
+      return keys.update(effect.space, effect.key, effect.expiresAt, existing(keys, effect).body);
+    case 'remind':
+      return keys.remind(effect.space, effect.key, effect.time);
+    case 'delete':
+    case 'expire':
+      return keys.delete(effect.space, effect.key);
+    case 'move':
+      return keys.move(effect, effect.to);
+    case 'copy':
+      return copy(keys, effect, effect.to);
+    case 'create':
+      return keys.create(effect.space, effect.key, effect.kind, 0, effect.header);
+    case 'setHeader':
+      return keys.update(effect.space, effect.key, existing(keys, effect).expiresAt, effect.header);
+    case 'clear':
+      return keys.clear(effect.space);
+    case 'swap':
+      return keys.swap(effect.space, effect.otherSpace);
+    default:
+      applyElementEffect(keys.edit(effect.space, effect.key), effect);
+  }
+}
+
+/** Returns the value that an edit by key replaced or removed. */
+export function applyElementEffect(tree: EditableTree, effect: ElementEffect): Bytes | undefined {
+  if (effect.type === 'setElement') return tree.set(effect.element, effect.value);
+  if (effect.type === 'deleteElement') return tree.delete(effect.element);
+
+  const rank = effect.rank < 0 ? tree.size + effect.rank : effect.rank;
+  if (effect.type === 'removeRange') tree.removeRange(rank, effect.count);
+  else if (effect.type === 'replaceAt') tree.replaceAt(rank, effect.value);
+  else tree.insertAt(effect.rank < 0 ? rank + 1 : rank, effect.value);
+  return undefined;
+}
+
+function copy(keys: Keys, from: KeyRef, to: KeyRef): void {
+  const { kind, expiresAt, body, tree } = existing(keys, from);
+  if (tree === undefined) return keys.put(to.space, to.key, kind, expiresAt, body);
+
+  keys.create(to.space, to.key, kind, expiresAt, body);
+  const target = keys.edit(to.space, to.key);
+  while (target.size < tree.size) {
+    for (const { key, value } of Array.from(tree.ascend(target.size, COPY_BATCH))) {
+      if (kind === Kind.list) target.insertAt(target.size, value);
+      else target.set(key, value);
+    }
+  }
+}
+
+function existing(keys: Keys, { space, key }: KeyRef): Stored {
+  const stored = keys.get(space, key);
+  if (stored !== undefined) return stored;
+  throw new Error(`the log changes the key ${JSON.stringify(key)} of space ${space}, which this store does not hold`);
+}

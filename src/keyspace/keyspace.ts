@@ -1,0 +1,87 @@
+import type { Bytes } from '../io/bytes.ts';
+import { type Keys, SYSTEM_SPACE } from '../storage/store.ts';
+import { applyEffect } from './apply-effect.ts';
+import type { Database } from './database.ts';
+import { decodeEffects } from './effect-codec.ts';
+import { Journal, type KeyspaceListener, KeyspaceStats } from './journal.ts';
+import { LoggedDatabase } from './logged-database.ts';
+
+/** How many expired fields of one hash a round of active expiry reclaims. */
+const FIELDS_PER_ROUND = 256;
+
+/**
+ * A member's keys. On a primary, commands change them through `database` between `begin` and `takeEffects`, and the
+ * effects become one log entry. Replicas and recovery hand that entry to `apply`.
+ */
+export class Keyspace {
+  private readonly journal: Journal;
+  private readonly databases: readonly LoggedDatabase[];
+
+  constructor(keys: Keys) {
+    this.journal = new Journal(keys);
+    this.databases = Array.from({ length: SYSTEM_SPACE + 1 }, (_, index) => new LoggedDatabase(this.journal, index));
+  }
+
+  get stats(): Readonly<KeyspaceStats> {
+    return this.journal.stats;
+  }
+
+  resetStats(): void {
+    this.journal.stats = new KeyspaceStats();
+  }
+
+  listen(listener: KeyspaceListener): void {
+    this.journal.listener = listener;
+  }
+
+  /** One of the 16 databases, or SYSTEM_SPACE. */
+  database(index: number): Database {
+    return this.databases[index];
+  }
+
+  prefetch(space: number, key: Bytes): Promise<void> | undefined {
+    return this.journal.keys.prefetch(space, key);
+  }
+
+  /**
+   * Fixes the time for a command, MULTI or script. If it is `writable`, even a read may have effects, because it
+   * deletes the expired keys that it meets. If not, they are only hidden.
+   */
+  begin(now: number, writable: boolean): void {
+    this.journal.now = now;
+    this.journal.writable = writable;
+    this.journal.reading = false;
+  }
+
+  /** Says whether the next command only reads. As in Redis, only such commands count hits and misses. */
+  countLookups(reading: boolean): void {
+    this.journal.reading = reading;
+    this.journal.lastCountedKey = undefined;
+  }
+
+  /** The size of the effects that have not been taken yet. */
+  get effectBytes(): number {
+    return this.journal.effects.length;
+  }
+
+  /** The payload of the entry, or undefined if nothing changed. The store already has the changes, so it must be logged. */
+  takeEffects(): Buffer | undefined {
+    return this.journal.effects.take();
+  }
+
+  /** Replays an entry's payload. A damaged one throws DecodeError before anything changes. */
+  apply(payload: Buffer): void {
+    const effects = decodeEffects(payload);
+    for (const effect of effects) applyEffect(this.journal.keys, effect);
+    for (const effect of effects) this.journal.announce(effect);
+  }
+
+  /** Reclaims up to `limit` keys that are due and that nobody has read, and returns how many it found. */
+  expireDue(limit: number): number {
+    this.journal.assertWritable();
+    // A key lives through the millisecond of its deadline.
+    const due = this.journal.keys.due(this.journal.now - 1, limit);
+    for (const { space, key } of due) this.databases[space].live(key, FIELDS_PER_ROUND);
+    return due.length;
+  }
+}
