@@ -1,8 +1,10 @@
 BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
+# Runs the jest project that the target is named after. CI sets REPORTS, to add the results up.
+JEST = $(BIN)/jest --selectProjects $@ $(if $(REPORTS),--json --outputFile $(REPORTS)/$@.json)
 
 .DEFAULT_GOAL := help
-.PHONY: help build run test check format clean
+.PHONY: help build run test compat bench check format clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -18,7 +20,13 @@ run: build ## Run a three-member cluster on this machine
 	@node dist/cli/main.js up examples/ha.yaml
 
 test: build ## Run the unit, property, simulation and process tests
-	$(BIN)/jest --selectProjects test
+	$(JEST) --maxWorkers 2
+
+compat: build ## Compare with a real Redis 7.0, and run real client libraries
+	$(JEST) --maxWorkers 2
+
+bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"
+	$(BIN)/tsx bench/main.ts $(ARGS)
 
 check: build ## Check formatting, lint and types
 	$(BIN)/oxfmt --check
