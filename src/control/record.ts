@@ -10,12 +10,14 @@ export type SlotRange = z.infer<typeof slotRangeSchema>;
 
 /** Why an epoch was opened, so that any controller can finish what another began. */
 const changeSchema = z.object({
-  cause: z.enum(['bootstrap', 'failover', 'restart', 'switchover', 'membership', 'rebuild']),
+  cause: z.enum(['bootstrap', 'failover', 'restart', 'switchover', 'membership', 'rebuild', 'force']),
   startedAtMs: z.number(),
   /** The last primary that was named. */
   predecessor: voterSchema.optional(),
   /** The name of the member that wins a tie. */
   successor: z.string().optional(),
+  /** Who should vote once a primary is named. */
+  voters: z.array(voterSchema),
 });
 export type Change = z.infer<typeof changeSchema>;
 

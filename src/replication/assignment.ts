@@ -34,3 +34,9 @@ export function includesVoter(voters: readonly Voter[], id: string): boolean {
 export function findPrimary(assignment: Assignment | undefined): Peer | undefined {
   return assignment?.peers.find((peer) => peer.name === assignment.primary?.name);
 }
+
+/** Positive if `a` is the later one. */
+export function compareLeaderships(a: Leadership, b: Leadership): number {
+  const named = Number(a.primary !== undefined) - Number(b.primary !== undefined);
+  return a.epoch - b.epoch || named || b.formerVoters.length - a.formerVoters.length;
+}

@@ -24,8 +24,8 @@ export interface ServingListener {
   /** `role`, `epoch`, `primary`, `readable` or `writeGate` changed. Never called from inside `append`. */
   onChange?(): void;
   /**
-   * The fate of the entries after `releasedSeq` can no longer be learnt here. Connections whose replies wait for them
-   * must be closed. Comes before the seqs are used again. A planned handover leaves no such entries.
+   * Entries after `releasedSeq` are being dropped, so connections whose replies wait for them must be closed. A change
+   * of role alone does not do this: entries that the next primary kept are still released here.
    */
   onAbandon?(): void;
 }
@@ -74,7 +74,5 @@ export interface Serving {
   countCopies(seq: number): number;
   /** The members that follow this primary, for INFO and ROLE. */
   replicas(): ReplicaProgress[];
-  /** Tells peers that this member lives. Call it every so often from a command that keeps the thread for long. */
-  keepAlive(): void;
   listen(listener: ServingListener): void;
 }

@@ -19,6 +19,17 @@ const verificationSchema = z.object({
 });
 export type VerificationStatus = z.infer<typeof verificationSchema>;
 
+/** A person's wish for another primary. It lapses with `epoch`, so that two controllers do not both grant it. */
+export const roleRequestSchema = z.object({
+  id: z.string(),
+  epoch: count,
+  /** `force` promotes without a complete fence, and may lose acknowledged writes. */
+  kind: z.enum(['switchover', 'force']),
+  /** A member's name; the most caught-up one if absent. */
+  to: z.string().optional(),
+});
+export type RoleRequest = z.infer<typeof roleRequestSchema>;
+
 /** What a member says of itself: to controllers, in `velo status`, and in metrics. */
 export const memberStatusSchema = z.object({
   cluster: z.string(),
@@ -54,6 +65,7 @@ export const memberStatusSchema = z.object({
   stopping: z.boolean(),
   /** It holds writes, and the members named here have all of them. */
   drainedTo: z.array(z.string()).optional(),
+  request: roleRequestSchema.optional(),
   diskFull: z.boolean(),
   /** On a primary: the members that follow it. */
   replicas: z.array(

@@ -1,0 +1,46 @@
+import { compareLeaderships } from '../replication/assignment.ts';
+import type { MemberStatus } from '../replication/status.ts';
+import { asVoter } from './observation.ts';
+import { SLOT_COUNT, type ShardRecord, type SlotRange } from './record.ts';
+import type { Finding, PlannedMember } from './view.ts';
+
+export type Founding = Omit<ShardRecord, 'shard' | 'slots'>;
+
+/**
+ * The record for a shard that has none, or why there cannot be one yet. `statuses` must have been made after the
+ * record was found missing: an older one could hide an epoch that already has a primary.
+ */
+export function foundShard(
+  planned: readonly PlannedMember[],
+  statuses: readonly MemberStatus[],
+  wallMs: number,
+): Founding | Finding {
+  const known = statuses.flatMap((status) => status.leadership ?? []);
+  const latest = known.toSorted(compareLeaderships).at(-1);
+
+  // Any silent volume may be the one that holds the data, or that knows of a later epoch.
+  const expected = new Set([...planned, ...(latest?.voters ?? [])].map(({ name }) => name));
+  const silent = [...expected].filter((name) => !statuses.some((status) => status.name === name));
+  if (silent.length > 0 || statuses.length === 0) {
+    const message = `The shard has no record yet, and gets one once every volume has answered. Waiting for ${silent.join(', ')}.`;
+    return { reason: 'WaitingForMembers', message };
+  }
+  if (known.some(({ lineage }) => lineage !== latest?.lineage)) {
+    const message = 'The volumes hold the data of different clusters. Remove the volumes that do not belong here.';
+    return { reason: 'MixedVolumes', message };
+  }
+
+  if (latest) {
+    const { lineage, epoch, voters, formerVoters } = latest;
+    const change = { cause: 'rebuild', startedAtMs: wallMs, successor: latest.primary?.name, voters } as const;
+    return { lineage, epoch: epoch + 1, voters, formerVoters, change };
+  }
+  const voters = statuses.map(asVoter);
+  const change = { cause: 'bootstrap', startedAtMs: wallMs, voters } as const;
+  return { lineage: voters[0].id, epoch: 1, voters, formerVoters: [], change };
+}
+
+export function evenSlots(shard: number, shardCount: number): SlotRange[] {
+  const boundary = (index: number): number => Math.round((SLOT_COUNT * index) / shardCount);
+  return [{ start: boundary(shard), end: boundary(shard + 1) }];
+}

@@ -1,0 +1,95 @@
+import { DecodeError } from '../io/binary.ts';
+import type { Clock } from '../io/clock.ts';
+import { decodeReport, encodeControl, type Directive, type Report } from '../replication/control-protocol.ts';
+import type { Link, Network } from '../replication/link.ts';
+import type { MemberName } from '../replication/member-options.ts';
+
+const REDIAL_MS = 100;
+const MAX_REDIAL_MS = 500;
+const REPEAT_MS = 500;
+
+export type Wishes = Omit<Directive, 'cluster' | 'shard' | 'stamp'>;
+
+/** A controller's link to one member: keeps it open, repeats the controller's wishes, and holds the last report. */
+export class MemberWatch {
+  /** Undefined while the member is out of reach. */
+  report: Report | undefined;
+  /** Why it is. */
+  trouble: string = 'it has not answered yet';
+  private link: Link | undefined;
+  private heardAtMs: number = 0;
+  private dialAtMs: number = -Infinity;
+  private failures: number = 0;
+  private wishes: Wishes = {};
+  private sent: { readonly text: string; readonly atMs: number } | undefined;
+
+  constructor(
+    private readonly member: MemberName,
+    readonly address: string,
+    private readonly clock: Clock,
+    private readonly network: Network,
+    private readonly onChange: () => void,
+  ) {}
+
+  tick(downAfterMs: number): void {
+    const now = this.clock.monotonicMs();
+    if (this.link && now - this.heardAtMs > downAfterMs) this.drop(`it has been silent for ${downAfterMs} ms`);
+    if (!this.link && now >= this.dialAtMs) this.dial();
+    if (now - (this.sent?.atMs ?? -Infinity) >= REPEAT_MS) this.send();
+  }
+
+  /** Sends `wishes` at once if they are new. */
+  direct(wishes: Wishes): void {
+    this.wishes = wishes;
+    if (JSON.stringify(wishes) !== this.sent?.text) this.send();
+  }
+
+  /** Sends the standing wishes, with `once` added to this directive alone. */
+  send(once: Wishes = {}): void {
+    if (!this.link) return;
+    const { cluster, shard } = this.member;
+    const stamp = this.clock.monotonicMs();
+    this.link.send(encodeControl({ cluster, shard, stamp, ...this.wishes, ...once }));
+    this.sent = { text: JSON.stringify(this.wishes), atMs: stamp };
+  }
+
+  close(): void {
+    this.link?.close();
+    this.link = undefined;
+    this.report = undefined;
+    this.sent = undefined;
+  }
+
+  private dial(): void {
+    this.heardAtMs = this.clock.monotonicMs();
+    this.link = this.network.dial(this.address, {
+      onFrame: (frame) => this.receive(frame),
+      onClose: (reason) => this.drop(reason),
+    });
+  }
+
+  private receive(frame: Buffer): void {
+    let report: Report;
+    try {
+      report = decodeReport(frame);
+    } catch (error) {
+      if (!(error instanceof DecodeError)) throw error;
+      return this.drop(error.message);
+    }
+    const { cluster, shard, name } = report.status;
+    if (cluster !== this.member.cluster || shard !== this.member.shard || name !== this.member.name) {
+      return this.drop(`its address now belongs to ${name} of cluster ${cluster}`);
+    }
+    this.report = report;
+    this.heardAtMs = this.clock.monotonicMs();
+    this.failures = 0;
+    this.onChange();
+  }
+
+  private drop(reason: string): void {
+    this.close();
+    this.trouble = reason;
+    this.dialAtMs = this.clock.monotonicMs() + Math.min(REDIAL_MS * this.failures++, MAX_REDIAL_MS);
+    this.onChange();
+  }
+}

@@ -1,0 +1,203 @@
+import { compareLeaderships, includesVoter, type Assignment } from '../replication/assignment.ts';
+import { PendingRequest } from '../replication/pending-request.ts';
+import type { MemberStatus, RoleRequest } from '../replication/status.ts';
+import type { ControllerOptions } from './controller-options.ts';
+import { diagnose } from './diagnosis.ts';
+import { foundShard, type Founding } from './founding.ts';
+import { MemberWatch } from './member-watch.ts';
+import { caughtUpMembers, isServing, primaryStatus, type Observation } from './observation.ts';
+import { fencedVoters } from './promotion.ts';
+import type { RecordKeeper } from './record-keeper.ts';
+import type { ShardRecord } from './record.ts';
+import { ShardProcedure } from './shard-procedure.ts';
+import type { Finding, MemberView, PlannedMember, ShardView } from './view.ts';
+
+/** One shard in the care of one controller: the links to its members, and what they are told. */
+export class ShardControl {
+  private planned: readonly PlannedMember[] = [];
+  private readonly watches: Map<string, MemberWatch> = new Map();
+  private readonly procedure: ShardProcedure;
+  private pending: PendingRequest | undefined;
+  /** The furthest that a member has been seen ahead of the copy of the record, and since when. */
+  private ahead: { readonly epoch: number; readonly sinceMs: number } | undefined;
+  private missingSinceMs: number | undefined;
+
+  constructor(
+    readonly shard: number,
+    private readonly options: ControllerOptions,
+    private readonly keeper: RecordKeeper,
+    private readonly onReport: () => void,
+  ) {
+    this.procedure = new ShardProcedure(options.clock);
+  }
+
+  get record(): ShardRecord | undefined {
+    return this.keeper.shards?.find(({ shard }) => shard === this.shard);
+  }
+
+  setPlan(planned: readonly PlannedMember[]): void {
+    this.planned = planned;
+    for (const [name, watch] of this.watches) {
+      if (planned.some((member) => member.name === name && member.address === watch.address)) continue;
+      watch.close();
+      this.watches.delete(name);
+    }
+    const { cluster, clock, network } = this.options;
+    for (const { name, address } of planned) {
+      if (address === undefined || this.watches.has(name)) continue;
+      const member = { cluster, shard: this.shard, name };
+      this.watches.set(name, new MemberWatch(member, address, clock, network, this.onReport));
+    }
+  }
+
+  tick(downAfterMs: number): void {
+    for (const watch of this.watches.values()) watch.tick(downAfterMs);
+  }
+
+  /** Whether a member knows of a step that the copy of the record lacks, and no read has followed since. */
+  doubtsRecord(): boolean {
+    const seen = this.observe();
+    const later = (seen?.statuses ?? this.statuses()).flatMap(({ leadership }) =>
+      leadership && (!seen || compareLeaderships(leadership, seen.record) > 0) ? [leadership] : [],
+    );
+    if (later.length === 0) {
+      this.ahead = undefined;
+      return false;
+    }
+    const epoch = Math.max(...later.map((leadership) => leadership.epoch + (leadership.primary ? 0.5 : 0)));
+    if (epoch !== this.ahead?.epoch) this.ahead = { epoch, sinceMs: this.options.clock.monotonicMs() };
+    return this.keeper.askedAtMs < this.ahead.sinceMs;
+  }
+
+  /** Whether the record has nothing on this shard, or was put back to a state that the volumes have left behind. */
+  get unrecorded(): boolean {
+    if (!this.keeper.shards) return false;
+    return !this.record || (this.ahead !== undefined && this.keeper.askedAtMs >= this.ahead.sinceMs);
+  }
+
+  /** The record that an unrecorded shard should get, or why it cannot get one yet. */
+  found(): Founding | Finding {
+    const { clock } = this.options;
+    if (this.missingSinceMs === undefined) {
+      this.missingSinceMs = clock.monotonicMs();
+      for (const watch of this.watches.values()) watch.send();
+    }
+    const since = this.missingSinceMs;
+    const fresh = this.statuses().filter(({ name }) => (this.watches.get(name)?.report?.echo ?? -Infinity) >= since);
+    return foundShard(this.planned, fresh, clock.wallMs());
+  }
+
+  /** Tells the members how things stand, and returns the next record if the procedure calls for one. */
+  advance(): ShardRecord | undefined {
+    const seen = this.observe();
+    if (!seen) return undefined;
+    this.missingSinceMs = undefined;
+    const { record } = seen;
+    if (primaryStatus(seen)?.role === 'primary') this.pending?.observe(record);
+    if (this.pending?.settled) this.pending = undefined;
+
+    const request = [this.pending, ...seen.statuses]
+      .map((asker) => asker?.request)
+      .find((candidate) => candidate?.epoch === record.epoch);
+    const step = this.procedure.next(seen, request);
+    if (request && step.decline !== undefined) this.decline(request, step.decline);
+
+    const assignment = this.assignment(record);
+    for (const [name, watch] of this.watches) {
+      watch.direct({ assignment, drainEpoch: step.drain && name === record.primary?.name ? record.epoch : undefined });
+    }
+    return step.write;
+  }
+
+  request(kind: RoleRequest['kind'], to: string | undefined): Promise<string> {
+    const { record } = this;
+    if (!record) return Promise.reject(new Error(`Shard ${this.shard} has not been initialised yet.`));
+    if (this.pending) return Promise.reject(new Error(`Shard ${this.shard} is changing its primary already.`));
+    const request = { id: 'controller', epoch: record.epoch, kind, to };
+    this.pending = new PendingRequest(request, record.primary?.name, this.options.clock);
+    return this.pending.outcome;
+  }
+
+  startVerification(): void {
+    for (const watch of this.watches.values()) watch.send({ verify: true });
+  }
+
+  view(): ShardView {
+    const seen = this.observe();
+    const problem = seen && !this.unrecorded ? diagnose(seen, (name) => this.troubleOf(name)) : this.whyUnrecorded();
+    return {
+      shard: this.shard,
+      epoch: seen?.record.epoch ?? 0,
+      primary: seen?.record.primary?.name,
+      serving: seen !== undefined && isServing(seen),
+      ready: problem === undefined,
+      problem,
+      slots: seen?.record.slots ?? [],
+      members: this.planned.map((member) => this.viewMember(member, seen)),
+    };
+  }
+
+  stop(): void {
+    this.pending?.decline('the controller has stopped');
+    this.setPlan([]);
+  }
+
+  private statuses(): MemberStatus[] {
+    return this.planned.flatMap(({ name }) => this.watches.get(name)?.report?.status ?? []);
+  }
+
+  private observe(): Observation | undefined {
+    const { record, planned } = this;
+    if (!record) return undefined;
+    const statuses = this.statuses().filter(({ leadership }) => !leadership || leadership.lineage === record.lineage);
+    return { record, planned, statuses, wallMs: this.options.clock.wallMs() };
+  }
+
+  private assignment({ lineage, epoch, primary, voters, formerVoters }: ShardRecord): Assignment {
+    const peers = this.planned.flatMap(({ name, address }) => (address === undefined ? [] : [{ name, address }]));
+    return { lineage, epoch, primary, voters, formerVoters, peers };
+  }
+
+  private decline(request: RoleRequest, reason: string): void {
+    if (request === this.pending?.request) return this.pending.decline(reason);
+    const asker = this.statuses().find((status) => status.request === request);
+    if (asker) this.watches.get(asker.name)?.send({ declined: { id: request.id, reason } });
+  }
+
+  private troubleOf(name: string): string {
+    const watch = this.watches.get(name);
+    if (!watch) return 'it has no address';
+    return watch.report ? "its volume holds another cluster's data, and must be replaced" : watch.trouble;
+  }
+
+  private whyUnrecorded(): Finding {
+    if (!this.keeper.shards) {
+      return {
+        reason: 'RecordUnavailable',
+        message: this.keeper.error?.message ?? 'The record has not been read yet.',
+      };
+    }
+    const founding = foundShard(this.planned, this.statuses(), 0);
+    return 'reason' in founding
+      ? founding
+      : { reason: 'Initialising', message: "The shard's record is being written." };
+  }
+
+  private viewMember({ name, address }: PlannedMember, seen: Observation | undefined): MemberView {
+    const status = this.watches.get(name)?.report?.status;
+    const progress = seen && primaryStatus(seen)?.replicas.find((replica) => replica.name === name);
+    const voters = seen?.record.voters ?? [];
+    return {
+      name,
+      address,
+      reachable: status !== undefined,
+      role: seen?.record.primary?.name === name ? 'primary' : 'replica',
+      voter: status ? includesVoter(voters, status.id) : voters.some((voter) => voter.name === name),
+      caughtUp: seen !== undefined && caughtUpMembers(seen).some((member) => member.name === name),
+      removable: seen !== undefined && !fencedVoters(seen.record).some((voter) => voter.name === name),
+      lagEntries: (progress ?? status)?.lagEntries ?? 0,
+      lagMs: (progress ?? status)?.lagMs ?? 0,
+      status,
+    };
+  }
+}

@@ -1,0 +1,60 @@
+import { z } from 'zod';
+import { DecodeError } from '../io/binary.ts';
+import { assignmentSchema } from './assignment.ts';
+import { memberStatusSchema } from './status.ts';
+
+export const CONTROL_PROTOCOL_VERSION = 1;
+
+/** From a controller. Each one repeats all that the controller wants, and they come at least once a second. */
+const directiveSchema = z.object({
+  cluster: z.string(),
+  shard: z.int(),
+  /** The controller's clock. A report that echoes it was made after it. */
+  stamp: z.number(),
+  assignment: assignmentSchema.optional(),
+  /** Asks the primary of this epoch to hold writes for a planned change. */
+  drainEpoch: z.int().optional(),
+  /** Starts a verification of every position. */
+  verify: z.boolean().optional(),
+  declined: z.object({ id: z.string(), reason: z.string() }).optional(),
+});
+export type Directive = z.infer<typeof directiveSchema>;
+
+const reportSchema = z.object({ echo: z.number(), status: memberStatusSchema });
+export type Report = z.infer<typeof reportSchema>;
+
+export function encodeControl(message: Directive | Report): Buffer {
+  return Buffer.from(JSON.stringify({ version: CONTROL_PROTOCOL_VERSION, ...message }));
+}
+
+export function decodeDirective(frame: Buffer): Directive {
+  return decodeControl(frame, directiveSchema);
+}
+
+export function decodeReport(frame: Buffer): Report {
+  return decodeControl(frame, reportSchema);
+}
+
+function decodeControl<Message>(frame: Buffer, schema: z.ZodType<Message>): Message {
+  const json = parseJson(frame);
+  const version = (json as { version?: unknown } | null)?.version;
+  if (version !== CONTROL_PROTOCOL_VERSION) {
+    const theirs = typeof version === 'number' ? version : 'unknown';
+    throw new DecodeError(`the other end speaks control protocol ${theirs}, and this one ${CONTROL_PROTOCOL_VERSION}`);
+  }
+  return validate(json, schema);
+}
+
+export function parseJson(bytes: Buffer): unknown {
+  try {
+    return JSON.parse(bytes.toString());
+  } catch (error) {
+    throw new DecodeError('a message is not JSON', { cause: error });
+  }
+}
+
+export function validate<Message>(json: unknown, schema: z.ZodType<Message>): Message {
+  const result = schema.safeParse(json);
+  if (!result.success) throw new DecodeError(`a message is malformed: ${z.prettifyError(result.error)}`);
+  return result.data;
+}
