@@ -1,0 +1,125 @@
+import type { Bytes } from '../io/bytes.ts';
+import { type Protocol, type Reply, ReplyError } from '../resp/reply.ts';
+import type { ScriptHost } from '../scripting/host.ts';
+import type { Callable } from '../scripting/script-cache.ts';
+import type { Style } from '../scripting/scripting.ts';
+import { parseInteger } from './arguments.ts';
+import { type Call, type Command, type NestedCalls, type Outcome, Unfinished } from './command.ts';
+import { commandError } from './errors.ts';
+
+/** EVAL, EVALSHA and FCALL all have their first key here. */
+const FIRST_KEY = 3;
+
+export const BUSY: Readonly<Record<Style, ReplyError>> = {
+  script: new ReplyError('BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.'),
+  function: new ReplyError('BUSY Redis is busy running a script. You can only call FUNCTION KILL or SHUTDOWN NOSAVE.'),
+};
+
+export function parseKeyCount(args: readonly Bytes[], malformed?: ReplyError): number {
+  const count = parseInteger(args[FIRST_KEY - 1], malformed);
+  if (count > args.length - FIRST_KEY) throw commandError("Number of keys can't be greater than number of args");
+  if (count < 0) throw commandError("Number of keys can't be negative");
+  return count;
+}
+
+export interface Invocation {
+  readonly style: Style;
+  readonly callable: Callable;
+  readonly keyCount: number;
+  /** Whether the command is one of the `_RO` kind. */
+  readonly isReadOnly: boolean;
+  /** Runs after the script, in the same log entry. */
+  readonly onEnd?: (nested: NestedCalls) => void;
+}
+
+export function runScript(call: Call, { style, callable, keyCount, isReadOnly, onEnd }: Invocation): Outcome {
+  const { scripting } = call;
+  const nested = call.nest();
+  const declaresNoWrites = callable.flags?.includes('no-writes') === true;
+  if (callable.flags !== undefined && !declaresNoWrites) checkMayWrite(callable, nested, isReadOnly);
+
+  const settle = (reply: Reply | undefined): Reply | Unfinished => {
+    if (reply === undefined)
+      return new Unfinished(
+        () => settle(scripting.resume()),
+        () => scripting.abandon(),
+        BUSY[style],
+      );
+    onEnd?.(nested);
+    return reply;
+  };
+  const host = new CommandHost(nested, isReadOnly || declaresNoWrites);
+  return settle(scripting.start(style, callable, { args: call.args, first: FIRST_KEY, keyCount }, host));
+}
+
+/** A script that declares its flags and may write is refused before it starts, rather than at its first write. */
+function checkMayWrite(callable: Callable, { writeRefusal }: NestedCalls, isReadOnly: boolean): void {
+  if (writeRefusal?.message.startsWith('READONLY')) {
+    throw new ReplyError('READONLY Can not run script with write flag on readonly replica');
+  }
+  if (isReadOnly) throw commandError('Can not execute a script with write flag using *_ro command.');
+  if (writeRefusal !== undefined && !callable.flags?.includes('allow-oom')) throw writeRefusal;
+}
+
+export function killScript({ scripting }: Call, style: Style): void {
+  const { running } = scripting;
+  if (running === undefined) throw new ReplyError('NOTBUSY No scripts in execution right now.');
+  if (running.style !== style) throw BUSY[running.style];
+  running.isKilled = true;
+}
+
+type Access = 'forbidden' | 'writes' | 'reads';
+const accessByCommand: Map<Command, Access> = new Map();
+
+function accessOf(command: Command): Access {
+  let access = accessByCommand.get(command);
+  if (access === undefined) {
+    const flags = command.flags.split(' ');
+    const writes = flags.includes('write') || flags.includes('may_replicate');
+    access = flags.includes('noscript') ? 'forbidden' : writes ? 'writes' : 'reads';
+    accessByCommand.set(command, access);
+  }
+  return access;
+}
+
+function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
+  return arity < 0 ? args.length >= -arity : args.length === arity;
+}
+
+/** Holds a script's commands to the rules for scripts, and hands them to the server. */
+class CommandHost implements ScriptHost {
+  hasWritten: boolean = false;
+
+  constructor(
+    private readonly nested: NestedCalls,
+    private readonly isReadOnly: boolean,
+  ) {}
+
+  get protocol(): Protocol {
+    return this.nested.protocol;
+  }
+
+  set protocol(protocol: Protocol) {
+    this.nested.protocol = protocol;
+  }
+
+  call(args: readonly Bytes[]): Reply {
+    const command = this.nested.find(args);
+    if (command === undefined) return commandError('Unknown Redis command called from script');
+    if (!fitsArity(command, args)) return commandError('Wrong number of args calling Redis command from script');
+
+    const access = accessOf(command);
+    if (access === 'forbidden') return commandError('This Redis command is not allowed from script');
+    if (access === 'writes') {
+      if (this.isReadOnly) return commandError('Write commands are not allowed from read-only scripts.');
+      this.hasWritten = true;
+    }
+    return this.nested.run(command, args);
+  }
+
+  permits(args: readonly Bytes[]): boolean | 'unknown command' | 'wrong arity' {
+    const command = this.nested.find(args);
+    if (command === undefined) return 'unknown command';
+    return fitsArity(command, args) ? this.nested.denial(command, args) === undefined : 'wrong arity';
+  }
+}
