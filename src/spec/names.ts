@@ -41,6 +41,7 @@ export function objectNames(cluster: string): Record<ObjectRole, string> {
     settings: `${cluster}-settings`,
     password: `${cluster}-auth`,
     credentials: `${cluster}-members`,
+    users: `${cluster}-users`,
     follower: `${cluster}-follower`,
     authority: `${cluster}-ca`,
     certificate: `${cluster}-tls`,
@@ -53,6 +54,7 @@ type ObjectRole =
   | 'settings'
   | 'password'
   | 'credentials'
+  | 'users'
   | 'follower'
   | 'authority'
   | 'certificate';
