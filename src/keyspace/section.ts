@@ -72,7 +72,7 @@ export function limitSpan({ start, end }: Span, count: number, fromEnd: boolean 
 }
 
 /** The least key that sorts after every key with this prefix, which must have some byte below 0xff. */
-function firstKeyPast(prefix: Bytes): Bytes {
+export function firstKeyPast(prefix: Bytes): Bytes {
   let last = prefix.length - 1;
   while (prefix.charCodeAt(last) === 0xff) last--;
   return prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1);
