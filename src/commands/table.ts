@@ -4,6 +4,9 @@ import { streamReadCommands } from './streams/reading.ts';
 import { streamGroupCommands } from './streams/groups.ts';
 import { streamPendingCommands } from './streams/pending.ts';
 import { streamInfoCommands } from './streams/info.ts';
+import { bitCommands } from './bitmaps/bits.ts';
+import { bitFieldCommands } from './bitmaps/bitfield.ts';
+import { hyperLogLogCommands } from './hyperloglog.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -17,6 +20,9 @@ export const dataCommands: readonly Command[] = [
   streamGroupCommands,
   streamPendingCommands,
   streamInfoCommands,
+  bitCommands,
+  bitFieldCommands,
+  hyperLogLogCommands,
 
   // Scripts and serialized values
 ].flat();

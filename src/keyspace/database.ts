@@ -29,6 +29,8 @@ export interface Collection extends EditableTree {
 /** One of the 16 databases, as a command sees it: expired keys are absent, and every change becomes an effect. */
 export interface Database {
   readonly index: number;
+  /** False on a replica, where even a cache such as PFCOUNT's must be left as it is. */
+  readonly writable: boolean;
   /** As in Redis, the counts include expired keys that have not been reclaimed yet. */
   readonly size: number;
   readonly expiringCount: number;

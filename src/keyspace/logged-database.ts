@@ -20,6 +20,10 @@ export class LoggedDatabase implements Database {
     readonly index: number,
   ) {}
 
+  get writable(): boolean {
+    return this.journal.writable;
+  }
+
   get size(): number {
     return this.journal.keys.count(this.index);
   }

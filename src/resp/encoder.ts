@@ -37,7 +37,7 @@ export function encodeReply(reply: Reply, protocol: Protocol, maxBytes: number =
   if (reply instanceof ReplyError) return `-${oneLine(reply.message)}\r\n`;
   if (reply instanceof Aggregate) return encodeAggregate(reply, protocol, maxBytes);
   if (reply instanceof NullArray) return protocol === 3 ? '_\r\n' : '*-1\r\n';
-  if (reply instanceof Double) return numeral(',', formatDouble(reply.value), protocol);
+  if (reply instanceof Double) return numeral(',', reply.text ?? formatDouble(reply.value), protocol);
   if (reply instanceof BigNumber) return numeral('(', oneLine(reply.digits), protocol);
   if (reply instanceof Verbatim) {
     return protocol === 3 ? `=${reply.text.length + 4}\r\n${reply.format}:${reply.text}\r\n` : bulk(reply.text);

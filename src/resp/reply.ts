@@ -33,7 +33,11 @@ export class ReplyError {
 }
 
 export class Double {
-  constructor(readonly value: number) {}
+  constructor(
+    readonly value: number,
+    /** How to print it, if not in the usual way. */
+    readonly text?: Bytes,
+  ) {}
 }
 
 export class BigNumber {
