@@ -1,0 +1,168 @@
+import { BinaryReader, type BinaryWriter, DecodeError } from '../io/binary.ts';
+import { type Bytes, compareBytes } from '../io/bytes.ts';
+import { appendRange, varintAt, varintLength, writeBytes, writeVarint } from './in-place.ts';
+
+/**
+ * One version of one key, in the same form in memory, in a delta and in a key bucket:
+ *
+ *     length of the rest (varint), key length (varint), key, flags, kind, [expiry], [reminder], payload
+ */
+export const Shape = {
+  /** Hides the older versions. */
+  deleted: 0,
+  /** The payload is the body. */
+  plain: 1,
+  /** The payload is the body with its length, then the elements of a tree that is one leaf. */
+  packed: 2,
+  /** The payload is the body with its length, then the link to a tree's root page. */
+  paged: 3,
+  /** In memory only: the payload is the body, and the record's generation holds the tree. */
+  open: 4,
+} as const;
+export type Shape = (typeof Shape)[keyof typeof Shape];
+
+const SHAPE_MASK = 0x07;
+/** The payload is in a chunk segment, and the record holds a pointer to it instead. */
+export const EXTERNAL = 0x08;
+const EXPIRES = 0x10;
+const REMINDS = 0x20;
+const TIME_BYTES = 8;
+
+export interface RecordFields {
+  readonly kind: number;
+  readonly expiresAt: number;
+  readonly remindAt: number;
+}
+
+export class KeyRecord implements RecordFields {
+  readonly keyStart: number;
+  readonly keyEnd: number;
+  readonly flags: number;
+  readonly kind: number;
+  readonly expiresAt: number;
+  readonly remindAt: number;
+  readonly payloadStart: number;
+  readonly end: number;
+
+  /** `position` is not stored; it is -1 where the reader has no use for it. */
+  constructor(
+    readonly buffer: Buffer,
+    readonly start: number,
+    public position: number = -1,
+  ) {
+    const restLength = varintAt(buffer, start);
+    const restStart = start + varintLength(restLength);
+    const keyLength = varintAt(buffer, restStart);
+    this.end = restStart + restLength;
+    this.keyStart = restStart + varintLength(keyLength);
+    this.keyEnd = this.keyStart + keyLength;
+    this.flags = buffer[this.keyEnd];
+    this.kind = buffer[this.keyEnd + 1];
+
+    const expiryStart = this.keyEnd + 2;
+    const reminderStart = this.flags & EXPIRES ? expiryStart + TIME_BYTES : expiryStart;
+    this.payloadStart = this.flags & REMINDS ? reminderStart + TIME_BYTES : reminderStart;
+    if (!(this.payloadStart <= this.end && this.end <= buffer.length)) {
+      throw new DecodeError(`the record at byte ${start} overruns its block`);
+    }
+    this.expiresAt = this.flags & EXPIRES ? buffer.readDoubleLE(expiryStart) : 0;
+    this.remindAt = this.flags & REMINDS ? buffer.readDoubleLE(reminderStart) : 0;
+  }
+
+  get shape(): Shape {
+    return (this.flags & SHAPE_MASK) as Shape;
+  }
+
+  get external(): boolean {
+    return (this.flags & EXTERNAL) !== 0;
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  key(): Bytes {
+    return this.buffer.toString('latin1', this.keyStart, this.keyEnd);
+  }
+
+  payload(): Buffer {
+    return this.buffer.subarray(this.payloadStart, this.end);
+  }
+
+  payloadReader(): BinaryReader {
+    return new BinaryReader(this.buffer, this.payloadStart, this.end);
+  }
+
+  /** Appends this record as it is. */
+  copyTo(writer: BinaryWriter): void {
+    appendRange(writer, this.buffer, this.start, this.end);
+  }
+
+  /** Appends this record with another form (a shape, and perhaps EXTERNAL) and payload. */
+  rewriteTo(writer: BinaryWriter, form: number, payload: Uint8Array): void {
+    const keyLength = this.keyEnd - this.keyStart;
+    writer.varint(varintLength(keyLength) + this.payloadStart - this.keyStart + payload.length).varint(keyLength);
+    const flagsAt = writer.length + keyLength;
+    appendRange(writer, this.buffer, this.keyStart, this.payloadStart);
+    writer.buffer[flagsAt] = (this.flags & (EXPIRES | REMINDS)) | form;
+    writer.raw(payload);
+  }
+}
+
+/** The earlier of a key's expiry and its reminder; Infinity if it has neither. */
+export function dueTimeOf(fields: RecordFields): number {
+  return Math.min(fields.expiresAt || Infinity, fields.remindAt || Infinity);
+}
+
+export function compareRecords(a: KeyRecord, b: KeyRecord): number {
+  return a.position - b.position || compareBytes(a.key(), b.key());
+}
+
+export function recordLength(key: Bytes, fields: RecordFields, payloadLength: number): number {
+  const rest = restLengthOf(key, fields, payloadLength);
+  return varintLength(rest) + rest;
+}
+
+/** Writes a record up to its payload, and returns where the payload goes. */
+export function writeRecordHead(
+  buffer: Buffer,
+  start: number,
+  key: Bytes,
+  shape: Shape,
+  fields: RecordFields,
+  payloadLength: number,
+): number {
+  let offset = writeVarint(buffer, start, restLengthOf(key, fields, payloadLength));
+  offset = writeBytes(buffer, writeVarint(buffer, offset, key.length), key);
+  buffer[offset++] = shape | (fields.expiresAt === 0 ? 0 : EXPIRES) | (fields.remindAt === 0 ? 0 : REMINDS);
+  buffer[offset++] = fields.kind;
+  if (fields.expiresAt !== 0) offset = buffer.writeDoubleLE(fields.expiresAt, offset);
+  if (fields.remindAt !== 0) offset = buffer.writeDoubleLE(fields.remindAt, offset);
+  return offset;
+}
+
+/** Whether the record at `start` is of this key. Keys tend to share a prefix, so it compares from the end. */
+export function recordHasKey(buffer: Buffer, start: number, key: Bytes): boolean {
+  const restStart = start + varintLength(varintAt(buffer, start));
+  if (varintAt(buffer, restStart) !== key.length) return false;
+  const keyStart = restStart + varintLength(key.length);
+  for (let index = key.length - 1; index >= 0; index--) {
+    if (buffer[keyStart + index] !== key.charCodeAt(index)) return false;
+  }
+  return true;
+}
+
+/** Searches the first `length` bytes of a block of records. */
+export function findRecord(block: Buffer, length: number, key: Bytes): KeyRecord | undefined {
+  for (let start = 0; start < length;) {
+    if (recordHasKey(block, start, key)) return new KeyRecord(block, start);
+    const restLength = varintAt(block, start);
+    start += varintLength(restLength) + restLength;
+  }
+  return undefined;
+}
+
+function restLengthOf(key: Bytes, fields: RecordFields, payloadLength: number): number {
+  const times = (fields.expiresAt === 0 ? 0 : TIME_BYTES) + (fields.remindAt === 0 ? 0 : TIME_BYTES);
+  return varintLength(key.length) + key.length + 2 + times + payloadLength;
+}
