@@ -1,5 +1,5 @@
 import type { Bytes } from '../io/bytes.ts';
-import { splitInline } from '../resp/inline.ts';
+import { splitWords } from '../resp/inline.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { oneLine } from './lua-to-reply.ts';
 
@@ -23,7 +23,7 @@ interface Shebang {
 
 function splitShebang(source: Bytes): Shebang | undefined {
   const end = source.indexOf('\n');
-  const words = end < 0 ? undefined : splitInline(source.slice(0, end));
+  const words = end < 0 ? undefined : splitWords(source.slice(0, end));
   return words && { engine: words[0].slice('#!'.length), options: words.slice(1), code: source.slice(end) };
 }
 
