@@ -7,6 +7,10 @@ import { streamInfoCommands } from './streams/info.ts';
 import { bitCommands } from './bitmaps/bits.ts';
 import { bitFieldCommands } from './bitmaps/bitfield.ts';
 import { hyperLogLogCommands } from './hyperloglog.ts';
+import { sortedSetMemberCommands } from './sorted-sets/members.ts';
+import { sortedSetRangeCommands } from './sorted-sets/ranges.ts';
+import { sortedSetPopCommands } from './sorted-sets/popping.ts';
+import { sortedSetAlgebraCommands } from './sorted-sets/algebra.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -23,6 +27,10 @@ export const dataCommands: readonly Command[] = [
   bitCommands,
   bitFieldCommands,
   hyperLogLogCommands,
+  sortedSetMemberCommands,
+  sortedSetRangeCommands,
+  sortedSetPopCommands,
+  sortedSetAlgebraCommands,
 
   // Scripts and serialized values
 ].flat();

@@ -39,6 +39,13 @@ export class SortedSet {
     return new SortedSet(db.create(key, Kind.zset, COMPACT));
   }
 
+  /** Replaces whatever the key held with some distinct members. */
+  static createFrom(db: Database, key: Bytes, members: readonly ScoredMember[]): void {
+    const fits = members.length <= COMPACT_MEMBERS && members.every(({ member }) => member.length <= COMPACT_BYTES);
+    const set = new SortedSet(db.create(key, Kind.zset, fits ? COMPACT : EXPANDED));
+    for (const { member, score } of members) set.set(member, score);
+  }
+
   get size(): number {
     return this.tree.size / 2;
   }

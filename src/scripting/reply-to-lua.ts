@@ -38,7 +38,11 @@ export function pushReply(lua: Lua, state: State, reply: Reply, protocol: Protoc
     else
       lua.pushString(
         state,
-        reply instanceof Double ? formatDouble(reply.value) : reply instanceof Verbatim ? reply.text : reply.digits,
+        reply instanceof Double
+          ? (reply.text ?? formatDouble(reply.value))
+          : reply instanceof Verbatim
+            ? reply.text
+            : reply.digits,
       );
   } else {
     pushArray(lua, state, reply, reply.length, protocol);
