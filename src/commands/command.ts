@@ -1,6 +1,7 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { Database } from '../keyspace/database.ts';
 import type { Protocol, Reply, ReplyError } from '../resp/reply.ts';
+import type { Scripting } from '../scripting/scripting.ts';
 
 /** One run of a command. */
 export interface Call {
@@ -10,6 +11,7 @@ export interface Call {
   /** Milliseconds since 1970. It stands still for a whole script or MULTI. */
   readonly now: number;
   readonly protocol: Protocol;
+  readonly scripting: Scripting;
   /** Any of the 16 databases, or SYSTEM_SPACE. */
   database(index: number): Database;
   /** Lets a script run commands as this call's user, starting in its database. They join this call's log entry. */

@@ -11,6 +11,10 @@ import { sortedSetMemberCommands } from './sorted-sets/members.ts';
 import { sortedSetRangeCommands } from './sorted-sets/ranges.ts';
 import { sortedSetPopCommands } from './sorted-sets/popping.ts';
 import { sortedSetAlgebraCommands } from './sorted-sets/algebra.ts';
+import { functionCommands } from './functions.ts';
+import { migrateCommands } from './migrate.ts';
+import { scriptCommands } from './scripts.ts';
+import { serializedValueCommands } from './serialized-values.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -33,4 +37,8 @@ export const dataCommands: readonly Command[] = [
   sortedSetAlgebraCommands,
 
   // Scripts and serialized values
+  scriptCommands,
+  functionCommands,
+  serializedValueCommands,
+  migrateCommands,
 ].flat();

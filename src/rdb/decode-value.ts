@@ -1,11 +1,12 @@
 import { DecodeError } from '../io/binary.ts';
 import { type Bytes, fromBuffer } from '../io/bytes.ts';
 import { MAX_FIELD_DEADLINE } from '../keyspace/hash.ts';
+import type { ScoredMember } from '../keyspace/sorted-set.ts';
 import { decodeStream } from './decode-stream.ts';
 import { ValueType } from './format.ts';
 import type { RdbInput, Reading } from './input.ts';
 import { decodeIntset, decodeListpack, decodeZiplist, decodeZipmap } from './packed.ts';
-import type { HashField, ScoredMember, Value } from './value.ts';
+import type { HashField, Value } from './value.ts';
 
 /** A piece ends once it has this many elements, or has taken this much input. */
 const PIECE_ELEMENTS = 1024;
@@ -17,7 +18,11 @@ const TextScore = { nan: 253, infinity: 254, negativeInfinity: 255 } as const;
 const list = (items: Bytes[]): Value => ({ kind: 'list', items });
 const set = (items: Bytes[]): Value => ({ kind: 'set', items });
 const zset = (items: ScoredMember[]): Value => ({ kind: 'zset', items });
-const hash = (items: HashField[]): Value => ({ kind: 'hash', items, hasDeadlines: items.some((item) => item.expiresAt !== 0) });
+const hash = (items: HashField[]): Value => ({
+  kind: 'hash',
+  items,
+  hasDeadlines: items.some((item) => item.expiresAt !== 0),
+});
 
 /** Reads one value of any encoding, as pieces. An empty collection has none. */
 export function decodeValue(input: RdbInput, type: number): Reading<Value> {
@@ -99,7 +104,11 @@ function* counted<Item>(input: RdbInput, wrap: (items: Item[]) => Value, readPar
   }
 }
 
-function* packed<Item>(input: RdbInput, wrap: (items: Item[]) => Value, unpack: (block: Buffer) => Item[]): Reading<Value> {
+function* packed<Item>(
+  input: RdbInput,
+  wrap: (items: Item[]) => Value,
+  unpack: (block: Buffer) => Item[],
+): Reading<Value> {
   const items = unpack(yield* input.attempt(() => input.block()));
   if (items.length > 0) yield wrap(items);
 }
@@ -139,7 +148,9 @@ function field(name: Bytes, value: Bytes, expiresAt: number): HashField {
 }
 
 function fields(items: readonly Bytes[], width: 2 | 3): HashField[] {
-  return inRows(items, width, (index) => field(items[index], items[index + 1], width === 3 ? Number(items[index + 2]) : 0));
+  return inRows(items, width, (index) =>
+    field(items[index], items[index + 1], width === 3 ? Number(items[index + 2]) : 0),
+  );
 }
 
 function inRows<Row>(items: readonly Bytes[], width: number, rowAt: (index: number) => Row): Row[] {

@@ -1,15 +1,11 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { Consumer, GroupProgress, PendingEntry } from '../keyspace/consumer-group.ts';
+import type { ScoredMember } from '../keyspace/sorted-set.ts';
 import type { StreamEntry, StreamHistory } from '../keyspace/stream.ts';
 
 /** Items whose number is known before they are read. An array is one; those of a stored value are read lazily. */
 export interface Counted<Item> extends Iterable<Item> {
   readonly length: number;
-}
-
-export interface ScoredMember {
-  readonly member: Bytes;
-  readonly score: number;
 }
 
 export interface HashField {
