@@ -1,6 +1,6 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { ReplyError } from '../resp/reply.ts';
-import { commandError, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE, SYNTAX_ERROR } from './errors.ts';
+import { commandError, INCREMENT_OVERFLOW, NOT_A_FLOAT, NOT_AN_INTEGER, NOT_POSITIVE, SYNTAX_ERROR } from './errors.ts';
 
 export const MAX_INT64: bigint = 2n ** 63n - 1n;
 export const MIN_INT64: bigint = -(2n ** 63n);
@@ -10,7 +10,7 @@ export const MIN_INT32: number = -(2 ** 31);
 /** Any number of this many digits is exact as a double. */
 const EXACT_DIGITS = 15;
 const INTEGER = /^(?:0|-?[1-9]\d{0,18})$/;
-const DECIMAL_FLOAT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const DECIMAL_FLOAT = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const HEX_FLOAT = /^([+-]?)0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
 
@@ -27,27 +27,52 @@ export function toInteger(text: Bytes): number | undefined {
   return toInt64(text) === undefined ? undefined : Number(text);
 }
 
-/** What C's `strtod` reads, if that is all of `text` and is neither NaN nor out of a double's range. */
-export function toDouble(text: Bytes): number | undefined {
-  if (DECIMAL_FLOAT.test(text)) {
-    const value = Number(text);
-    return !Number.isFinite(value) || (value === 0 && /^[^e]*[1-9]/i.test(text)) ? undefined : value;
-  }
-  if (INFINITY.test(text)) return text[0] === '-' ? -Infinity : Infinity;
+/** A written number: `digits` times `base` to the power of `exponent`. */
+export interface FloatParts {
+  readonly negative: boolean;
+  /** A whole number, in a form that BigInt and Number read. */
+  readonly digits: string;
+  readonly base: 2 | 10;
+  readonly exponent: number;
+}
 
-  const hex = HEX_FLOAT.exec(text);
-  if (hex === null) return undefined;
-  const [, sign, whole, fraction = '', exponent = '0'] = hex;
-  const digits = Number(`0x${whole}${fraction}`);
-  const value = digits === 0 ? 0 : digits * 2 ** (Number(exponent) - 4 * fraction.length);
-  if (!Number.isFinite(value) || (value === 0 && digits !== 0)) return undefined;
-  return sign === '-' ? -value : value;
+/** Takes apart what C reads as a floating-point number, in decimal or hexadecimal. NaN is not one. */
+export function splitFloat(text: Bytes): FloatParts | 'infinite' | undefined {
+  const decimal = DECIMAL_FLOAT.exec(text);
+  const match = decimal ?? HEX_FLOAT.exec(text);
+  if (match === null) return INFINITY.test(text) ? 'infinite' : undefined;
+
+  const [, sign, whole, fraction = '', exponent = '0'] = match;
+  const negative = sign === '-';
+  return decimal === null
+    ? { negative, digits: `0x${whole}${fraction}`, base: 2, exponent: Number(exponent) - 4 * fraction.length }
+    : { negative, digits: whole + fraction, base: 10, exponent: Number(exponent) - fraction.length };
+}
+
+/** What C's `strtod` reads, if that is all of `text` and is in a double's range. */
+export function toDouble(text: Bytes): number | undefined {
+  const parts = splitFloat(text);
+  if (parts === undefined) return undefined;
+  const sign = text[0] === '-' ? -1 : 1;
+  if (parts === 'infinite') return sign * Infinity;
+
+  const digits = Number(parts.digits);
+  if (digits === 0) return sign * 0;
+  const value = parts.base === 10 ? Number(text) : sign * digits * 2 ** parts.exponent;
+  return Number.isFinite(value) && value !== 0 ? value : undefined;
 }
 
 export function parseInt64(text: Bytes, error: ReplyError = NOT_AN_INTEGER): bigint {
   const value = toInt64(text);
   if (value === undefined) throw error;
   return value;
+}
+
+/** Throws if the sum does not fit 64 bits. */
+export function addInt64(a: bigint, b: bigint): bigint {
+  const sum = a + b;
+  if (sum < MIN_INT64 || sum > MAX_INT64) throw INCREMENT_OVERFLOW;
+  return sum;
 }
 
 export function parseInteger(text: Bytes, error: ReplyError = NOT_AN_INTEGER): number {

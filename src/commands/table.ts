@@ -1,4 +1,13 @@
 import type { Command } from './command.ts';
+import { stringValueCommands } from './strings/values.ts';
+import { counterCommands } from './strings/counters.ts';
+import { stringRangeCommands } from './strings/ranges.ts';
+import { lcsCommands } from './strings/lcs.ts';
+import { keyLifecycleCommands } from './keys/lifecycle.ts';
+import { keyExpiryCommands } from './keys/expiry.ts';
+import { keyInspectionCommands } from './keys/inspection.ts';
+import { keyListingCommands } from './keys/listing.ts';
+import { databaseCommands } from './keys/databases.ts';
 import { streamEntryCommands } from './streams/entries.ts';
 import { streamReadCommands } from './streams/reading.ts';
 import { streamGroupCommands } from './streams/groups.ts';
@@ -19,6 +28,15 @@ import { serializedValueCommands } from './serialized-values.ts';
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
   // Strings and keys
+  stringValueCommands,
+  counterCommands,
+  stringRangeCommands,
+  lcsCommands,
+  keyLifecycleCommands,
+  keyExpiryCommands,
+  keyInspectionCommands,
+  keyListingCommands,
+  databaseCommands,
 
   // Hashes, lists and sets
 
