@@ -8,6 +8,15 @@ import { keyExpiryCommands } from './keys/expiry.ts';
 import { keyInspectionCommands } from './keys/inspection.ts';
 import { keyListingCommands } from './keys/listing.ts';
 import { databaseCommands } from './keys/databases.ts';
+import { hashWriteCommands } from './hashes/writing.ts';
+import { hashReadCommands } from './hashes/reading.ts';
+import { fieldExpiryCommands } from './hashes/expiry.ts';
+import { listEndCommands } from './lists/ends.ts';
+import { listQueueCommands } from './lists/queues.ts';
+import { listRankCommands } from './lists/ranks.ts';
+import { listSearchCommands } from './lists/search.ts';
+import { setMemberCommands } from './sets/members.ts';
+import { setAlgebraCommands } from './sets/algebra.ts';
 import { streamEntryCommands } from './streams/entries.ts';
 import { streamReadCommands } from './streams/reading.ts';
 import { streamGroupCommands } from './streams/groups.ts';
@@ -39,6 +48,15 @@ export const dataCommands: readonly Command[] = [
   databaseCommands,
 
   // Hashes, lists and sets
+  hashWriteCommands,
+  hashReadCommands,
+  fieldExpiryCommands,
+  listEndCommands,
+  listQueueCommands,
+  listRankCommands,
+  listSearchCommands,
+  setMemberCommands,
+  setAlgebraCommands,
 
   // Sorted sets, streams and the types built on others
   streamEntryCommands,

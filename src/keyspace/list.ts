@@ -31,9 +31,11 @@ export class List {
     return valuesOf(this.tree.ascend(rank, count));
   }
 
-  /** Up to `count` values, starting at one end. Read lazily. */
-  valuesFrom(end: End, count: number = this.size): Iterable<Bytes> {
-    return valuesOf(end === 'left' ? this.tree.ascend(0, count) : this.tree.descend(this.size - 1, count));
+  /** Up to `count` values, going inwards from one end after skipping some. Read lazily. */
+  valuesFrom(end: End, skipped: number, count: number): Iterable<Bytes> {
+    return valuesOf(
+      end === 'left' ? this.tree.ascend(skipped, count) : this.tree.descend(this.size - 1 - skipped, count),
+    );
   }
 
   push(end: End, value: Bytes): void {
@@ -42,7 +44,7 @@ export class List {
 
   /** The caller deletes the key if this leaves the list empty. So it does after `removeRange`. */
   pop(end: End, count: number): Bytes[] {
-    const values = Array.from(this.valuesFrom(end, Math.min(count, this.size)));
+    const values = Array.from(this.valuesFrom(end, 0, Math.min(count, this.size)));
     this.tree.removeRange(end === 'left' ? 0 : this.size - values.length, values.length);
     return values;
   }

@@ -41,6 +41,11 @@ export class MemberSet {
     return nameOf(this.tree.at(rank).key);
   }
 
+  /** Up to `count` members from a rank on, read lazily. */
+  slice(rank: number, count: number): Iterable<Bytes> {
+    return namesOf(this.tree.ascend(rank, count));
+  }
+
   /** Returns whether the member is new. */
   add(member: Bytes): boolean {
     const key = scanKey(member);
@@ -58,7 +63,7 @@ export class MemberSet {
 
   /** Every member; read lazily unless the set is an intset. */
   members(): Iterable<Bytes> {
-    const members = namesOf(this.tree.ascend(0, this.size));
+    const members = this.slice(0, this.size);
     return this.isIntset ? sortIntegers(Array.from(members)) : members;
   }
 
