@@ -4,7 +4,7 @@ import { pushCjson } from './libraries/cjson.ts';
 import { pushCmsgpack } from './libraries/cmsgpack.ts';
 import { randomFunctions } from './libraries/random.ts';
 import { pushStruct } from './libraries/struct.ts';
-import { widenFormat, widenToNumber } from './libraries/wide-numbers.ts';
+import { clampIndexes, widenFormat, widenToNumber } from './libraries/wide-numbers.ts';
 import type { CFunction, Pointer, State } from './lua-module.ts';
 import { GLOBALS, type Lua, LuaType, REGISTRY } from './lua.ts';
 
@@ -86,6 +86,7 @@ sealed = readOnly({})
 
 local globals = _G
 globals.loadstring = loadstring
+function cjson.new() return globals.cjson end
 globals.dofile, globals.loadfile, globals.newproxy, globals.print = nil
 for name, value in pairs(globals) do
   if type(value) == 'table' and value ~= globals then globals[name] = readOnly(value) end
@@ -182,6 +183,7 @@ export class Sandbox {
     this.replace(main, 'math', 'random', () => random);
     this.replace(main, 'math', 'randomseed', () => randomseed);
     this.replace(main, 'string', 'format', (original) => widenFormat(lua, original));
+    for (const name of ['sub', 'byte']) this.replace(main, 'string', name, (original) => clampIndexes(lua, original));
     this.replace(main, '_G', 'tonumber', (original) => widenToNumber(lua, original));
 
     // These bypass metatables, so they have to know about the stand-ins.

@@ -68,6 +68,7 @@ function paddingBefore({ alignment }: Field, offset: number): number {
 function pack(lua: Lua, state: State): number {
   const output = new BinaryWriter();
   let argument = 2;
+  lua.api.lua_pushnil(state);
   for (const field of fieldsOf(lua, state)) {
     output.raw(Buffer.alloc(paddingBefore(field, output.length)));
     if (field.letter === 'x') {

@@ -3,9 +3,10 @@ import type { CFunction, State } from '../lua-module.ts';
 import { type Lua, LuaType } from '../lua.ts';
 
 // WebAssembly's C `long` has 32 bits where Redis's has 64. Left alone, `string.format('%d', now)` would garble a
-// timestamp, so the two standard functions that go through a `long` are corrected here.
+// timestamp, so the standard functions that go through a `long` are corrected here.
 
 const CONVERSION = /%(?:%|([-+ #0]{0,5})(\d{0,2})(?:\.(\d{0,2}))?([^]))/g;
+const MAX_INDEX = 2 ** 30;
 const RADIXES: Readonly<Record<string, number>> = { d: 10, i: 10, u: 10, o: 8, x: 16, X: 16 };
 
 /** `string.format`: an integer that needs more than 31 bits is formatted here, and handed on as a string. */
@@ -64,5 +65,18 @@ export function widenToNumber(lua: Lua, original: CFunction): CFunction {
     const magnitude = Math.min(Math.abs(Number.parseInt(text, base)), 2 ** 64);
     api.lua_pushnumber(state, text.startsWith('-') && magnitude > 0 ? 2 ** 64 - magnitude : magnitude);
     return 1;
+  };
+}
+
+/** `string.sub` and `string.byte`, which are often given a huge index to mean the end. */
+export function clampIndexes({ api }: Lua, original: CFunction): CFunction {
+  return (state: State): number => {
+    for (let index = 2; index <= 3; index++) {
+      const value = api.lua_tonumber(state, index);
+      if (!(Math.abs(value) > MAX_INDEX)) continue;
+      api.lua_pushnumber(state, Math.sign(value) * MAX_INDEX);
+      api.lua_replace(state, index);
+    }
+    return original(state);
   };
 }
