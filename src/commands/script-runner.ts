@@ -82,7 +82,7 @@ function accessOf(command: Command): Access {
   return access;
 }
 
-function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
+export function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
   return arity < 0 ? args.length >= -arity : args.length === arity;
 }
 
