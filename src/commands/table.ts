@@ -33,6 +33,8 @@ import { functionCommands } from './functions.ts';
 import { migrateCommands } from './migrate.ts';
 import { scriptCommands } from './scripts.ts';
 import { serializedValueCommands } from './serialized-values.ts';
+import { geoPlaceCommands } from './geo/places.ts';
+import { geoSearchCommands } from './geo/search.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -71,6 +73,8 @@ export const dataCommands: readonly Command[] = [
   sortedSetRangeCommands,
   sortedSetPopCommands,
   sortedSetAlgebraCommands,
+  geoPlaceCommands,
+  geoSearchCommands,
 
   // Scripts and serialized values
   scriptCommands,
