@@ -35,6 +35,7 @@ import { scriptCommands } from './scripts.ts';
 import { serializedValueCommands } from './serialized-values.ts';
 import { geoPlaceCommands } from './geo/places.ts';
 import { geoSearchCommands } from './geo/search.ts';
+import { sortCommands } from './sort.ts';
 
 /** Every command that works on data, a family to a line. The server adds those about connections and itself. */
 export const dataCommands: readonly Command[] = [
@@ -75,6 +76,7 @@ export const dataCommands: readonly Command[] = [
   sortedSetAlgebraCommands,
   geoPlaceCommands,
   geoSearchCommands,
+  sortCommands,
 
   // Scripts and serialized values
   scriptCommands,
