@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 JEST = $(BIN)/jest --selectProjects $@ $(if $(REPORTS),--json --outputFile $(REPORTS)/$@.json)
 
 .DEFAULT_GOAL := help
-.PHONY: help build run test compat bench check format clean
+.PHONY: image e2e generate help build run test compat bench check format clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -27,6 +27,16 @@ compat: build ## Compare with a real Redis 7.0, and run real client libraries
 
 bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"
 	$(BIN)/tsx bench/main.ts $(ARGS)
+
+image: build ## Write the container image velo:dev to build/velo.tar
+	scripts/image.sh
+
+e2e: image ## Test on a three-node Kubernetes, started here. Needs root, Go and the packages in .ci/run
+	test/kube/cluster.sh build
+	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand $(ARGS)
+
+generate: $(INSTALLED) ## Rewrite the CRDs and the reference page from src/spec
+	$(BIN)/tsx scripts/generate.ts
 
 check: build ## Check formatting, lint and types
 	$(BIN)/oxfmt --check

@@ -76,7 +76,7 @@ export function podTemplate(cluster: Cluster, shard: number, image: string): Pod
         { name: 'velo-settings', configMap: { name: names.settings } },
         { name: 'velo-credentials', secret: { secretName: names.credentials, defaultMode: 0o440 } },
         { name: 'velo-users', secret: { secretName: names.users, defaultMode: 0o440 } },
-        ...volumes,
+        ...(volumes as NonNullable<PodSpec['volumes']>),
       ],
     },
   };

@@ -8,9 +8,11 @@ import type { ClusterStatus } from '../spec/status.ts';
  */
 export type Wire<T> = T extends Date
   ? string
-  : T extends object
-    ? { [K in keyof T as K extends `_${infer Name}` ? Name : K]: Wire<T[K]> }
-    : T;
+  : T extends (infer Item)[]
+    ? Wire<Item>[]
+    : T extends object
+      ? { [K in keyof T as K extends `_${infer Name}` ? Name : K]: Wire<T[K]> }
+      : T;
 
 export type Metadata = Wire<models.V1ObjectMeta> & { name: string };
 

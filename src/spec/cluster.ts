@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { integer, objectName, size, stringMap } from './fields.ts';
+import { integer, objectName, size, stringMap, withCel } from './fields.ts';
 import { podTemplate, resources } from './pod-template.ts';
 import { auth, networkPolicy, tls } from './security.ts';
 
@@ -15,7 +15,9 @@ export const MAX_SHARDS = 128;
 const volumeFate = z.enum(['retain', 'delete']).default('retain');
 
 const storage = z.strictObject({
-  size: size('64Mi', '1Pi').default('10Gi').describe("Each member's volume. It can grow but not shrink."),
+  size: withCel(size('64Mi', '1Pi'), '!quantity(self).isLessThan(quantity(oldSelf))', 'volumes cannot shrink')
+    .default('10Gi')
+    .describe("Each member's volume. It can grow but not shrink."),
   class: objectName.optional().describe("The volumes' StorageClass; by default, Kubernetes's. It cannot be changed."),
   inlineThresholdBytes: integer(0, 1024).default(64).describe('Values up to this long are kept beside their key.'),
   segmentSize: size('4Ki', '1Mi').default('16Ki').describe('The unit in which longer values are compressed and read.'),
@@ -70,14 +72,20 @@ const service = z.strictObject({
   annotations: stringMap.optional().describe('Added to both Services.'),
 });
 
-export const clusterSpec = z.strictObject({
+const fields = z.strictObject({
   replicas: integer(1, MAX_REPLICAS).default(3).describe('Members per shard, the primary included.'),
   shards: integer(1, MAX_SHARDS).default(1).describe('How many shards the keys are divided among.'),
   durability: z
     .enum(['quorum', 'async'])
     .default('quorum')
     .describe('With `quorum` a write is acknowledged once a majority has it on disk; with `async`, before that.'),
-  storage: storage.prefault({}).describe('Volumes, and how data is laid out on them.'),
+  storage: withCel(
+    storage,
+    'self.?class == oldSelf.?class',
+    'storage.class cannot be changed; restore a backup into a new cluster instead',
+  )
+    .prefault({})
+    .describe('Volumes, and how data is laid out on them.'),
   failover: failover.prefault({}).describe('When a primary is replaced, and what that may cost.'),
   replication: replication.prefault({}).describe('How replicas follow the primary and serve reads.'),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info').describe('The least that members log.'),
@@ -99,6 +107,12 @@ export const clusterSpec = z.strictObject({
   paused: z.boolean().default(false).describe('Stops the operator from applying changes. Failover goes on.'),
   hibernated: z.boolean().default(false).describe('Removes every pod and keeps the volumes, until set back.'),
 });
+
+export const clusterSpec = withCel(
+  fields,
+  'self.?tls.?enabled == oldSelf.?tls.?enabled || oldSelf.?hibernated.orValue(false)',
+  'members with and without TLS cannot talk to each other: set hibernated to true first, then change tls.enabled',
+);
 
 export const clusterName = z
   .string()

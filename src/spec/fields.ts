@@ -8,10 +8,14 @@ export interface Rule<T> {
   readonly message: string;
 }
 
-export function withRules<S extends z.ZodType>(schema: S, ...rules: Rule<z.output<S>>[]): S {
-  const checked = rules.reduce((result, rule) => result.refine(rule.holds, rule.message), schema);
-  const validations = rules.map((rule) => ({ rule: rule.cel, message: rule.message }));
-  return checked.meta({ ...schema.meta(), 'x-kubernetes-validations': validations });
+export function withRule<S extends z.ZodType>(schema: S, { holds, cel, message }: Rule<z.output<S>>): S {
+  return withCel(schema.refine(holds, message), cel, message);
+}
+
+/** A constraint for the API server alone. One that mentions `oldSelf` restricts how a value may change. */
+export function withCel<S extends z.ZodType>(schema: S, rule: string, message: string): S {
+  const earlier = (schema.meta()?.['x-kubernetes-validations'] ?? []) as object[];
+  return schema.meta({ ...schema.meta(), 'x-kubernetes-validations': [...earlier, { rule, message }] });
 }
 
 export function integer(min: number, max: number): z.ZodInt {
@@ -22,7 +26,7 @@ const QUANTITY_HINT = 'must be a size such as 512Mi or 10Gi';
 
 /** A number of bytes, written as Kubernetes writes them. */
 export function size(min: string, max: string): z.ZodString {
-  return withRules(z.string(QUANTITY_HINT).max(24).regex(QUANTITY_PATTERN, { message: QUANTITY_HINT, abort: true }), {
+  return withRule(z.string(QUANTITY_HINT).max(24).regex(QUANTITY_PATTERN, { message: QUANTITY_HINT, abort: true }), {
     holds: (text) => parseQuantity(text) >= parseQuantity(min) && parseQuantity(text) <= parseQuantity(max),
     cel: `!quantity(self).isLessThan(quantity('${min}')) && !quantity(self).isGreaterThan(quantity('${max}'))`,
     message: `must be between ${min} and ${max}`,

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { objectName, passedOn, secretKey, withRules } from './fields.ts';
+import { objectName, passedOn, secretKey, withRule } from './fields.ts';
 
-const userName = withRules(
+const userName = withRule(
   z
     .string()
     .max(64)

@@ -1,0 +1,19 @@
+import { stringify } from 'yaml';
+import { API_GROUP } from '../src/spec/cluster.ts';
+import { customResourceDefinition, customResources, pluralOf } from '../src/spec/crds.ts';
+import { referencePage } from '../src/spec/reference.ts';
+
+const NOTICE = '# Generated from src/spec/ by `make generate`.\n';
+
+/** The text of every file that is made from source, by its path. */
+export function generatedFiles(): Record<string, string> {
+  const files: Record<string, string> = { 'docs/reference.md': referencePage() };
+  for (const resource of customResources) {
+    const name = `${API_GROUP}_${pluralOf(resource)}.yaml`;
+    const definition = NOTICE + stringify(customResourceDefinition(resource), { lineWidth: 120 });
+    files[`crds/${name}`] = definition;
+    // Helm never upgrades what is in a chart's crds/ folder, so the chart has them as templates.
+    files[`charts/velo/templates/crds/${name}`] = `{{- if .Values.crds.install }}\n${definition}{{- end }}\n`;
+  }
+  return files;
+}
