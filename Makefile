@@ -22,7 +22,12 @@ run: build ## Run a three-member cluster on this machine
 test: build ## Run the unit, property, simulation and process tests
 	$(JEST) --maxWorkers 2
 
-compat: build ## Compare with a real Redis 7.0, and run real client libraries
+build/venv/installed: test/compat/clients/python/requirements.txt
+	python3 -m venv --clear build/venv
+	build/venv/bin/pip install --quiet --requirement $<
+	@touch $@
+
+compat: build build/venv/installed ## Compare with a real Redis 7.0, and run real client libraries
 	$(JEST) --maxWorkers 2
 
 bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"
