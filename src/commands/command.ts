@@ -55,10 +55,12 @@ export class Blocked {
     readonly keys: readonly Bytes[],
     /** 0 waits for ever. */
     readonly timeoutMs: number,
-    /** The reply when time runs out, and at once in a script or MULTI. */
+    /** The reply in a script or MULTI, where it cannot wait. */
     readonly fallback: Reply,
     /** The request to run on waking, if it differs: XREAD's `$` must keep the meaning it had. */
     readonly retryArgs?: readonly Bytes[],
+    /** The reply when time runs out. BLMOVE has a different null for this. */
+    readonly timedOut: Reply = fallback,
   ) {}
 }
 

@@ -22,6 +22,7 @@ export function applyEffect(keys: Keys, effect: Effect): void {
       return keys.remind(effect.space, effect.key, effect.time);
     case 'delete':
     case 'expire':
+    case 'deleteEmpty':
       return keys.delete(effect.space, effect.key);
     case 'move':
       return keys.move(effect, effect.to);

@@ -173,14 +173,14 @@ function delimited(name: Bytes): Bytes {
   return `${name.length}:${name}`;
 }
 
-function decodeProgress(value: Bytes): GroupProgress {
+export function decodeProgress(value: Bytes): GroupProgress {
   const reader = new BinaryReader(toBuffer(value));
   const lastId = reader.bytes();
   const entriesRead = reader.double();
   return { lastId, entriesRead: entriesRead === UNKNOWN_ENTRIES_READ ? undefined : entriesRead };
 }
 
-function decodePending(id: StreamId, value: Bytes): PendingEntry {
+export function decodePending(id: StreamId, value: Bytes): PendingEntry {
   const reader = new BinaryReader(toBuffer(value));
   return { id, consumer: reader.bytes(), deliveredAt: reader.double(), deliveries: reader.double() };
 }

@@ -29,6 +29,7 @@ const TYPES: readonly Effect['type'][] = [
   'removeRange',
   'clear',
   'swap',
+  'deleteEmpty',
 ];
 const CODES: ReadonlyMap<string, number> = new Map(TYPES.map((type, code) => [type, code]));
 const SAME_KEY = 0x80;
@@ -91,6 +92,7 @@ function writeFields(writer: BinaryWriter, effect: KeyEffect | CollectionEffect)
       return writer.varint(effect.time);
     case 'delete':
     case 'expire':
+    case 'deleteEmpty':
       return writer;
     case 'move':
     case 'copy':
@@ -106,7 +108,7 @@ function writeFields(writer: BinaryWriter, effect: KeyEffect | CollectionEffect)
     case 'replaceAt':
       return writer.uint8(effect.kind).varint(zigzag(effect.rank)).bytes(effect.value);
     case 'removeRange':
-      return writer.uint8(effect.kind).varint(zigzag(effect.rank)).varint(effect.count);
+      return writer.uint8(effect.kind).varint(zigzag(effect.rank)).varint(effect.count).bytes(effect.last);
   }
 }
 
@@ -161,6 +163,7 @@ function readFields(
       return { type, space, key, time: reader.varint() };
     case 'delete':
     case 'expire':
+    case 'deleteEmpty':
       return { type, space, key };
     case 'move':
     case 'copy':
@@ -176,7 +179,15 @@ function readFields(
     case 'replaceAt':
       return { type, space, key, kind: readKind(reader), rank: unzigzag(reader.varint()), value: reader.bytes() };
     case 'removeRange':
-      return { type, space, key, kind: readKind(reader), rank: unzigzag(reader.varint()), count: reader.varint() };
+      return {
+        type,
+        space,
+        key,
+        kind: readKind(reader),
+        rank: unzigzag(reader.varint()),
+        count: reader.varint(),
+        last: reader.bytes(),
+      };
   }
 }
 

@@ -14,8 +14,8 @@ export type KeyEffect = KeyRef &
     | { readonly type: 'writeRange'; readonly offset: number; readonly value: Bytes }
     | { readonly type: 'setExpiry'; readonly expiresAt: number }
     | { readonly type: 'remind'; readonly time: number }
-    /** The two do the same; a reader of the log wants to know which it was. */
-    | { readonly type: 'delete' | 'expire' }
+    /** All three delete the key. A reader of the log wants to know why: asked for, out of time, or left with nothing. */
+    | { readonly type: 'delete' | 'expire' | 'deleteEmpty' }
     | { readonly type: 'move' | 'copy'; readonly to: KeyRef }
   );
 
@@ -28,7 +28,8 @@ export type CollectionEffect = KeyRef & { readonly kind: Kind } & (
     | { readonly type: 'setElement'; readonly element: Bytes; readonly value: Bytes }
     | { readonly type: 'deleteElement'; readonly element: Bytes }
     | { readonly type: 'insertAt' | 'replaceAt'; readonly rank: number; readonly value: Bytes }
-    | { readonly type: 'removeRange'; readonly rank: number; readonly count: number }
+    /** `last` is the key of the last element removed, for readers of the log. In a list it is empty. */
+    | { readonly type: 'removeRange'; readonly rank: number; readonly count: number; readonly last: Bytes }
   );
 
 export type SpaceEffect =

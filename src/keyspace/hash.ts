@@ -19,8 +19,8 @@ const HAS_DEADLINES = 1;
 const TAG_HAS_DEADLINE = 0x80;
 const DEADLINE_WIDTH = 6;
 
-/** Redis's limit, which is also what fits DEADLINE_WIDTH. */
-export const MAX_FIELD_DEADLINE: number = 2 ** 48 - 1;
+/** Redis's limit, in the year 4199. */
+export const MAX_FIELD_DEADLINE: number = 2 ** 46 - 1;
 
 export interface Field {
   readonly name: Bytes;

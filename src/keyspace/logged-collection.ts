@@ -1,7 +1,7 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { Element, Tree } from '../storage/store.ts';
 import { applyElementEffect, type ElementEffect } from './apply-effect.ts';
-import type { Collection, Kind } from './database.ts';
+import { type Collection, Kind } from './database.ts';
 import type { Journal } from './journal.ts';
 
 /** A key's tree, for the length of one command. Reading costs nothing extra; each edit is an effect. */
@@ -75,7 +75,8 @@ export class LoggedCollection implements Collection {
     if (count <= 0) return;
     const { space, key, kind } = this;
     const isTail = rank > 0 && rank + count === this.size;
-    this.edit({ type: 'removeRange', space, key, kind, rank: isTail ? -count : rank, count });
+    const last = kind === Kind.list ? '' : this.at(rank + count - 1).key;
+    this.edit({ type: 'removeRange', space, key, kind, rank: isTail ? -count : rank, count, last });
   }
 
   private edit(effect: ElementEffect): Bytes | undefined {

@@ -91,7 +91,8 @@ export class LoggedDatabase implements Database {
 
   create(key: Bytes, kind: Kind, header: Bytes): Collection {
     const { journal, index } = this;
-    const isNew = this.live(key) === undefined;
+    // Logging the deletion apart tells replacing a value from starting one.
+    const isNew = !this.delete(key);
     journal.perform({ type: 'create', space: index, key, kind, header });
     if (isNew) this.notify('n', 'new', key);
     return new LoggedCollection(journal, index, key, kind, header, journal.keys.edit(index, key));
@@ -106,8 +107,9 @@ export class LoggedDatabase implements Database {
   }
 
   delete(key: Bytes): boolean {
-    if (this.live(key) === undefined) return false;
-    this.journal.perform({ type: 'delete', space: this.index, key });
+    const stored = this.live(key);
+    if (stored === undefined) return false;
+    this.journal.perform({ type: isEmptied(stored) ? 'deleteEmpty' : 'delete', space: this.index, key });
     return true;
   }
 
@@ -176,6 +178,11 @@ export class LoggedDatabase implements Database {
     }
     return journal.keys.get(this.index, key);
   }
+}
+
+/** Only strings and streams can last with no elements. */
+function isEmptied({ kind, tree }: Stored): boolean {
+  return kind !== Kind.string && kind !== Kind.stream && tree?.size === 0;
 }
 
 function read(stored: Stored, offset: number, length: number): Bytes {

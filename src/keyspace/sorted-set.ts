@@ -162,7 +162,7 @@ function wordBytes(word: number): Bytes {
   return String.fromCharCode(word >>> 24, (word >>> 16) & 0xff, (word >>> 8) & 0xff, word & 0xff);
 }
 
-function decodeScore(bytes: Bytes, offset: number): number {
+export function decodeScore(bytes: Bytes, offset: number): number {
   const flip = bytes.charCodeAt(offset) < 0x80 ? 0xff : 0;
   scratch.setUint8(0, bytes.charCodeAt(offset) ^ (flip | 0x80));
   for (let index = 1; index < SCORE_BYTES; index++) scratch.setUint8(index, bytes.charCodeAt(offset + index) ^ flip);

@@ -225,7 +225,7 @@ function encodeFields(fields: readonly Bytes[]): Bytes {
   return fromBuffer(writer.view());
 }
 
-function decodeFields(value: Bytes): Bytes[] {
+export function decodeFields(value: Bytes): Bytes[] {
   const reader = new BinaryReader(toBuffer(value));
   const fields: Bytes[] = [];
   while (!reader.done) fields.push(reader.bytes());

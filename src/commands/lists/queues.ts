@@ -55,7 +55,7 @@ function move({ args: [, sourceKey, targetKey], db }: Call, from: End, to: End):
 function moveOrWait(call: Call, from: End, to: End): Outcome {
   const { args } = call;
   const timeoutMs = parseTimeoutSeconds(args[args.length - 1]);
-  return move(call, from, to) ?? new Blocked([args[1]], timeoutMs, null);
+  return move(call, from, to) ?? new Blocked([args[1]], timeoutMs, null, undefined, NULL_ARRAY);
 }
 
 export const listQueueCommands: readonly Command[] = [
