@@ -1,3 +1,4 @@
+import type { Span } from '../keyspace/section.ts';
 import type { Reply } from '../resp/reply.ts';
 import { Unfinished } from './command.ts';
 
@@ -22,4 +23,28 @@ export function inSlices(work: Work<Reply>): Reply | Unfinished {
     () => inSlices(work),
     () => work.return(null),
   );
+}
+
+/** A stable sort: steps of STEP_SIZE items are sorted, then merged in pairs. */
+export function* sortInSteps<Item>(items: readonly Item[], compare: (a: Item, b: Item) => number): Work<Item[]> {
+  if (items.length <= STEP_SIZE) return items.toSorted(compare);
+  const middle = Math.floor(items.length / 2);
+  const left = yield* sortInSteps(items.slice(0, middle), compare);
+  const right = yield* sortInSteps(items.slice(middle), compare);
+
+  const merged: Item[] = [];
+  for (let fromLeft = 0, fromRight = 0; merged.length < items.length;) {
+    const takesLeft =
+      fromRight === right.length || (fromLeft < left.length && compare(left[fromLeft], right[fromRight]) <= 0);
+    if (merged.push(takesLeft ? left[fromLeft++] : right[fromRight++]) % STEP_SIZE === 0) yield;
+  }
+  return merged;
+}
+
+/** Cuts the ranks of a span into steps, and hands each to `visit` until that returns false. */
+export function* inSteps({ start, end }: Span, visit: (step: Span) => boolean | void): Work<void> {
+  for (let next = start; next < end; next += STEP_SIZE) {
+    if (visit({ start: next, end: Math.min(next + STEP_SIZE, end) }) === false) return;
+    yield;
+  }
 }

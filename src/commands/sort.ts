@@ -1,5 +1,5 @@
 import { type Bytes, compareBytes } from '../io/bytes.ts';
-import { type Database, Kind, WRONG_TYPE } from '../keyspace/database.ts';
+import { type Database, Kind } from '../keyspace/database.ts';
 import { Hash } from '../keyspace/hash.ts';
 import { List } from '../keyspace/list.ts';
 import { MemberSet } from '../keyspace/member-set.ts';
@@ -10,6 +10,7 @@ import { OptionReader, parseInteger } from './arguments.ts';
 import type { Call, Command } from './command.ts';
 import { commandError, SYNTAX_ERROR } from './errors.ts';
 import { READS_KEY } from './key-specs.ts';
+import { inSlices, inSteps, sortInSteps, STEP_SIZE, type Work } from './slices.ts';
 import { toLaxDouble } from './sorted-sets/bounds.ts';
 
 const SYNTAX: string = 'key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC] [ALPHA]';
@@ -26,12 +27,6 @@ interface SortRequest {
   descending?: boolean;
   alpha?: boolean;
   destination?: Bytes;
-}
-
-/** A list, set or sorted set, in its own order. */
-interface Source {
-  readonly size: number;
-  read(span: Span): Bytes[];
 }
 
 function parseRequest({ args }: Call, mayStore: boolean): SortRequest {
@@ -52,19 +47,17 @@ function parseRequest({ args }: Call, mayStore: boolean): SortRequest {
   return request;
 }
 
-function openSource(db: Database, key: Bytes, kind: number | undefined): Source {
-  if (kind === undefined) return { size: 0, read: () => [] };
-  if (kind === Kind.list) {
-    const list = List.open(db, key)!;
-    return { size: list.size, read: ({ start, end }) => [...list.values(start, end - start)] };
-  }
-  if (kind === Kind.zset) {
-    const set = SortedSet.open(db, key)!;
-    return { size: set.size, read: (span) => Array.from(set.read(span), ({ member }) => member) };
-  }
-  if (kind !== Kind.set) throw WRONG_TYPE;
+/** Some elements of a list, set or sorted set, in its own order. */
+function readStep(db: Database, key: Bytes, kind: number | undefined, { start, end }: Span): Iterable<Bytes> {
+  if (kind === Kind.list) return List.open(db, key)!.values(start, end - start);
+  if (kind === Kind.zset) return Array.from(SortedSet.open(db, key)!.read({ start, end }), ({ member }) => member);
   const set = MemberSet.open(db, key)!;
-  return { size: set.size, read: ({ start, end }) => [...set.members()].slice(start, end) };
+  return set.isIntset ? [...set.members()].slice(start, end) : set.slice(start, end - start);
+}
+
+function sizeOf(db: Database, key: Bytes, kind: number | undefined): number {
+  if (kind === Kind.list) return List.open(db, key)!.size;
+  return (kind === Kind.zset ? SortedSet : MemberSet).open(db, key)?.size ?? 0;
 }
 
 /** What `#`, `weight:*` or `user:*->field` names for an element. A key of another kind counts as absent. */
@@ -89,54 +82,70 @@ function numericWeight(text: Bytes = '0'): number {
   return weight;
 }
 
-function sortElements(call: Call, elements: readonly Bytes[], { by = '#', alpha, descending }: SortRequest): Bytes[] {
-  const weighed = elements.map((element) => {
+function* sortElements(call: Call, elements: readonly Bytes[], request: SortRequest): Work<Bytes[]> {
+  const { by = '#', alpha, descending } = request;
+  const weighed: { element: Bytes; number: number; text: Bytes }[] = [];
+  for (const element of elements) {
     const text = follow(call, by, element);
     // Under ALPHA, an absent weight sorts before even an empty one.
-    if (alpha) return { element, number: text === undefined ? 0 : 1, text: text ?? '' };
-    return { element, number: numericWeight(text), text: element };
-  });
-  const sign = descending ? -1 : 1;
-  weighed.sort((a, b) => sign * (a.number === b.number ? compareBytes(a.text, b.text) : a.number - b.number));
-  return weighed.map(({ element }) => element);
-}
-
-function selectElements(call: Call, request: SortRequest): Bytes[] {
-  const kind = call.db.lookup(call.args[1])?.kind;
-  const source = openSource(call.db, call.args[1], kind);
-  const all: Span = { start: 0, end: source.size };
-  const start = Math.min(Math.max(request.offset, 0), source.size);
-  const wanted = limitSpan({ start, end: source.size }, request.count < 0 ? Infinity : request.count);
-
-  if (!request.unsorted) return sortElements(call, source.read(all), request).slice(wanted.start, wanted.end);
-  if (kind === Kind.set) {
-    if (request.destination === undefined) return source.read(wanted);
-    // A set has no order of its own, and a stored list needs one.
-    const elements = sortElements(call, source.read(all), { ...request, by: undefined, alpha: true });
-    return elements.slice(wanted.start, wanted.end);
+    if (alpha) weighed.push({ element, number: text === undefined ? 0 : 1, text: text ?? '' });
+    else weighed.push({ element, number: numericWeight(text), text: element });
+    if (weighed.length % STEP_SIZE === 0) yield;
   }
-  if (!request.descending) return source.read(wanted);
-  return source.read({ start: source.size - wanted.end, end: source.size - wanted.start }).reverse();
+
+  const sign = descending ? -1 : 1;
+  const sorted = yield* sortInSteps(
+    weighed,
+    (a, b) => sign * (a.number === b.number ? compareBytes(a.text, b.text) : a.number - b.number),
+  );
+  return sorted.map(({ element }) => element);
 }
 
-function store(db: Database, key: Bytes, values: readonly (Bytes | null)[]): number {
+function* selectElements(call: Call, request: SortRequest): Work<Bytes[]> {
+  const [db, key] = [call.db, call.args[1]];
+  const kind = db.lookup(key)?.kind;
+  const size = sizeOf(db, key, kind);
+  const start = Math.min(Math.max(request.offset, 0), size);
+  const { end } = limitSpan({ start, end: size }, request.count < 0 ? Infinity : request.count);
+  const elements: Bytes[] = [];
+  const read = (span: Span): Work<void> =>
+    inSteps(span, (step) => void elements.push(...readStep(db, key, kind, step)));
+
+  // A set has no order of its own to reverse, or to give to a stored list.
+  if (request.unsorted && (kind !== Kind.set || request.destination === undefined)) {
+    const reverse = request.descending && kind !== Kind.set;
+    yield* read(reverse ? { start: size - end, end: size - start } : { start, end });
+    return reverse ? elements.reverse() : elements;
+  }
+
+  yield* read({ start: 0, end: size });
+  const sorted = yield* sortElements(call, elements, request.unsorted ? { ...request, by: '#', alpha: true } : request);
+  return sorted.slice(start, end);
+}
+
+function* store(db: Database, key: Bytes, values: readonly (Bytes | null)[]): Work<number> {
   if (values.length === 0) {
     if (db.delete(key)) db.notify('g', 'del', key);
     return 0;
   }
-  const list = List.create(db, key);
-  for (const value of values) list.push('right', value ?? '');
+
+  List.create(db, key);
+  yield* inSteps({ start: 0, end: values.length }, ({ start, end }) => {
+    const list = List.open(db, key)!;
+    for (const value of values.slice(start, end)) list.push('right', value ?? '');
+  });
   db.notify('l', 'sortstore', key);
   return values.length;
 }
 
-function sort(call: Call, mayStore: boolean): Reply {
+function* sort(call: Call, mayStore: boolean): Work<Reply> {
   const request = parseRequest(call, mayStore);
   const patterns = request.gets.length > 0 ? request.gets : ['#'];
-  const values = selectElements(call, request).flatMap((element) =>
-    patterns.map((pattern) => follow(call, pattern, element) ?? null),
-  );
-  return request.destination === undefined ? values : store(call.db, request.destination, values);
+  const values: (Bytes | null)[] = [];
+  for (const element of yield* selectElements(call, request)) {
+    for (const pattern of patterns) if (values.push(follow(call, pattern, element) ?? null) % STEP_SIZE === 0) yield;
+  }
+  return request.destination === undefined ? values : yield* store(call.db, request.destination, values);
 }
 
 /** The source, and the last destination named. */
@@ -163,7 +172,7 @@ export const sortCommands: readonly Command[] = [
     summary: 'Sorts the elements of a list, set or sorted set, and can store the result.',
     since: '1.0.0',
     difference: DIFFERENCE,
-    run: (call) => sort(call, true),
+    run: (call) => inSlices(sort(call, true)),
   },
   {
     name: 'sort_ro',
@@ -175,6 +184,6 @@ export const sortCommands: readonly Command[] = [
     summary: 'Sorts the elements of a list, set or sorted set.',
     since: '7.0.0',
     difference: DIFFERENCE,
-    run: (call) => sort(call, false),
+    run: (call) => inSlices(sort(call, false)),
   },
 ];

@@ -34,16 +34,10 @@ export class SortedSet {
     return tree && new SortedSet(tree);
   }
 
-  /** Replaces whatever the key held. The caller adds at least one member. */
-  static create(db: Database, key: Bytes): SortedSet {
-    return new SortedSet(db.create(key, Kind.zset, COMPACT));
-  }
-
-  /** Replaces whatever the key held with some distinct members. */
-  static createFrom(db: Database, key: Bytes, members: readonly ScoredMember[]): void {
-    const fits = members.length <= COMPACT_MEMBERS && members.every(({ member }) => member.length <= COMPACT_BYTES);
-    const set = new SortedSet(db.create(key, Kind.zset, fits ? COMPACT : EXPANDED));
-    for (const { member, score } of members) set.set(member, score);
+  /** Replaces whatever the key held. The caller adds at least one member; those it `expects` settle the form. */
+  static create(db: Database, key: Bytes, expects: readonly ScoredMember[] = []): SortedSet {
+    const fits = expects.length <= COMPACT_MEMBERS && expects.every(({ member }) => member.length <= COMPACT_BYTES);
+    return new SortedSet(db.create(key, Kind.zset, fits ? COMPACT : EXPANDED));
   }
 
   get size(): number {

@@ -6,6 +6,7 @@ import { parseInteger, parseIntegerBetween, toInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { keyAt, keysFrom, READS_AND_UPDATES_KEY, READS_KEY } from '../key-specs.ts';
+import { inSlices, type Work } from '../slices.ts';
 
 const BAD_OFFSET: ReplyError = commandError('bit offset is not an integer or out of range');
 /** How much of a long string is in memory at once. */
@@ -92,7 +93,7 @@ function* windows(
   }
 }
 
-function countBits({ args, db }: Call): Reply {
+function* countBits({ args, db }: Call): Work<Reply> {
   const length = db.stringLength(args[1]);
   if (length === undefined) return 0;
   if (args.length === 3 || args.length > 5) throw SYNTAX_ERROR;
@@ -102,11 +103,12 @@ function countBits({ args, db }: Call): Reply {
   let count = 0;
   for (const { bytes } of windows(db, args[1], resolveBits(start, end, parseUnitBits(args[4]), length), 1)) {
     for (let index = 0; index < bytes.length; index++) count += BITS_SET[bytes[index]];
+    yield;
   }
   return count;
 }
 
-function findBit({ args, db }: Call): Reply {
+function* findBit({ args, db }: Call): Work<Reply> {
   const bit = parseInteger(args[2]);
   if (bit !== 0 && bit !== 1) throw commandError('The bit argument must be 1 or 0.');
   const length = db.stringLength(args[1]);
@@ -119,13 +121,14 @@ function findBit({ args, db }: Call): Reply {
   for (const { offset, bytes } of windows(db, args[1], range, bit)) {
     const index = bytes.findIndex((byte) => byte !== 0);
     if (index >= 0) return (offset + index) * 8 + Math.clz32(bytes[index] << 24);
+    yield;
   }
 
   // With no end given, the string counts as followed by zeros.
   return bit === 0 && args.length < 5 && range.first <= range.last ? range.last + 1 : -1;
 }
 
-function combine({ args, db }: Call): Reply {
+function* combine({ args, db }: Call): Work<Reply> {
   const [, operation, destination, ...sources] = args;
   const name = operation.toLowerCase();
   const operator = OPERATORS.get(name);
@@ -144,12 +147,16 @@ function combine({ args, db }: Call): Reply {
     for (const key of sources) {
       const bytes = toBuffer(db.readRange(key, offset, result.length).padEnd(result.length, '\0'));
       for (let index = 0; index < result.length; index++) result[index] = operator(result[index], bytes[index]);
+      yield;
     }
     results.push(fromBuffer(result));
   }
 
   db.setString(destination, results[0], 0);
-  for (let index = 1; index < results.length; index++) db.writeRange(destination, index * WINDOW_BYTES, results[index]);
+  for (let index = 1; index < results.length; index++) {
+    db.writeRange(destination, index * WINDOW_BYTES, results[index]);
+    yield;
+  }
   db.notify('$', 'set', destination);
   return length;
 }
@@ -186,7 +193,7 @@ export const bitCommands: readonly Command[] = [
     syntax: 'key [start end [BYTE | BIT]]',
     summary: 'Counts the bits that are set in a string.',
     since: '2.6.0',
-    run: countBits,
+    run: (call) => inSlices(countBits(call)),
   },
   {
     name: 'bitpos',
@@ -197,7 +204,7 @@ export const bitCommands: readonly Command[] = [
     syntax: 'key bit [start [end [BYTE | BIT]]]',
     summary: 'Finds the first set or clear bit of a string.',
     since: '2.8.7',
-    run: findBit,
+    run: (call) => inSlices(findBit(call)),
   },
   {
     name: 'bitop',
@@ -208,6 +215,6 @@ export const bitCommands: readonly Command[] = [
     syntax: '<AND | OR | XOR | NOT> destkey key [key ...]',
     summary: 'Combines strings bit by bit, and stores the result.',
     since: '2.6.0',
-    run: combine,
+    run: (call) => inSlices(combine(call)),
   },
 ];

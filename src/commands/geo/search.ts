@@ -1,10 +1,12 @@
 import type { Bytes } from '../../io/bytes.ts';
+import type { Database } from '../../keyspace/database.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
 import type { Call, Command, KeySpec } from '../command.ts';
 import { keyAt, READS_KEY } from '../key-specs.ts';
+import { inSlices, inSteps, sortInSteps, type Work } from '../slices.ts';
 import { storeMembers } from '../sorted-sets/results.ts';
-import { contains, coveringCells, distance, type Shape } from './area.ts';
+import { contains, coveringCells, distance } from './area.ts';
 import { hashBits, type Point, pointOf, scoresIn } from './geohash.ts';
 import { distanceReply, pointReply, UNIT_SYNTAX } from './notation.ts';
 import { type Query, QueryParser, type SearchForm, sourceIndex } from './query.ts';
@@ -24,32 +26,32 @@ interface Place extends ScoredMember {
   readonly distance: number;
 }
 
-function* placesIn(set: SortedSet, shape: Shape, centre: Point, unitMetres: number): Generator<Place> {
-  const ranges = new Map(
-    coveringCells(shape, centre)
-      .map(scoresIn)
-      .map(({ least, limit }) => [least, limit]),
-  );
-  for (const [least, limit] of ranges) {
-    const span = { start: set.countBelowScore(least, false), end: set.countBelowScore(limit, false) };
-    for (const { member, score } of set.read(span)) {
-      const point = pointOf(score);
-      if (contains(shape, centre, point))
-        yield { member, score, point, distance: distance(centre, point) / unitMetres };
-    }
+function* findPlaces(db: Database, key: Bytes, { centre, shape, unitMetres, count, any }: Query): Work<Place[]> {
+  if (!centre || !shape) return [];
+  const places: Place[] = [];
+  const enough = any ? count : Infinity;
+  const cells = coveringCells(shape, centre).map(scoresIn);
+  for (const [least, limit] of new Map(cells.map((cell) => [cell.least, cell.limit]))) {
+    const set = SortedSet.open(db, key);
+    if (set === undefined || places.length >= enough) break;
+
+    yield* inSteps({ start: set.countBelowScore(least, false), end: set.countBelowScore(limit, false) }, (step) => {
+      for (const { member, score } of SortedSet.open(db, key)!.read(step)) {
+        const point = pointOf(score);
+        if (!contains(shape, centre, point)) continue;
+        if (places.push({ member, score, point, distance: distance(centre, point) / unitMetres }) === enough) break;
+      }
+      return places.length < enough;
+    });
   }
+  return places;
 }
 
-function findPlaces(set: SortedSet | undefined, { centre, shape, unitMetres, count, any, order }: Query): Place[] {
-  if (!set || !centre || !shape) return [];
-  const places: Place[] = [];
-  for (const place of placesIn(set, shape, centre, unitMetres)) {
-    if (places.push(place) === count && any) break;
-  }
-
-  if (order === 'desc') places.sort((a, b) => b.distance - a.distance);
-  else if (order === 'asc' || (count !== Infinity && !any)) places.sort((a, b) => a.distance - b.distance);
-  return places.slice(0, count);
+function* rankPlaces(places: Place[], { order, count, any }: Query): Work<Place[]> {
+  if (order === undefined && (any || count === Infinity)) return places;
+  const sign = order === 'desc' ? -1 : 1;
+  const sorted = yield* sortInSteps(places, (a, b) => sign * (a.distance - b.distance));
+  return sorted.slice(0, count);
 }
 
 function placeReply(place: Place, { extras }: Query): Reply {
@@ -61,14 +63,15 @@ function placeReply(place: Place, { extras }: Query): Reply {
   return reply;
 }
 
-function search({ args, db }: Call, form: SearchForm): Reply {
-  const set = SortedSet.open(db, args[sourceIndex(form)]);
-  const query = new QueryParser(args, form, set).parse();
-  const places = findPlaces(set, query);
+function* search({ args, db }: Call, form: SearchForm): Work<Reply> {
+  const key = args[sourceIndex(form)];
+  const query = new QueryParser(args, form, SortedSet.open(db, key)).parse();
+  const places = yield* rankPlaces(yield* findPlaces(db, key, query), query);
   if (query.destination === undefined) return places.map((place) => placeReply(place, query));
 
   const members = query.storesDistance ? places.map((place) => ({ ...place, score: place.distance })) : places;
-  return storeMembers(db, query.destination, members, form.centre === 'options' ? 'geosearchstore' : 'georadiusstore');
+  const event = form.centre === 'options' ? 'geosearchstore' : 'georadiusstore';
+  return yield* storeMembers(db, query.destination, members, event);
 }
 
 /** The keys of a command whose options, from `args[startFrom]` on, may name a destination. The last one named wins. */
@@ -99,7 +102,7 @@ export const geoSearchCommands: readonly Command[] = [
     syntax: `key ${AREA_SYNTAX} ${REPLY_SYNTAX}`,
     summary: 'Finds the places inside a circle or a box.',
     since: '6.2.0',
-    run: (call) => search(call, { centre: 'options', mayStore: false }),
+    run: (call) => inSlices(search(call, { centre: 'options', mayStore: false })),
   },
   {
     name: 'geosearchstore',
@@ -111,7 +114,7 @@ export const geoSearchCommands: readonly Command[] = [
     summary: 'Stores the places inside a circle or a box.',
     since: '6.2.0',
     difference: STORE_DIFFERENCE,
-    run: (call) => search(call, { centre: 'options', mayStore: true }),
+    run: (call) => inSlices(search(call, { centre: 'options', mayStore: true })),
   },
   {
     name: 'georadius',
@@ -123,7 +126,7 @@ export const geoSearchCommands: readonly Command[] = [
     since: '3.2.0',
     ...storingKeys(6),
     difference: STORE_DIFFERENCE,
-    run: (call) => search(call, { centre: 'point', mayStore: true }),
+    run: (call) => inSlices(search(call, { centre: 'point', mayStore: true })),
   },
   {
     name: 'georadius_ro',
@@ -134,7 +137,7 @@ export const geoSearchCommands: readonly Command[] = [
     syntax: `key longitude latitude ${RADIUS_SYNTAX} ${REPLY_SYNTAX}`,
     summary: 'Finds the places near a point.',
     since: '3.2.10',
-    run: (call) => search(call, { centre: 'point', mayStore: false }),
+    run: (call) => inSlices(search(call, { centre: 'point', mayStore: false })),
   },
   {
     name: 'georadiusbymember',
@@ -146,7 +149,7 @@ export const geoSearchCommands: readonly Command[] = [
     since: '3.2.0',
     ...storingKeys(5),
     difference: STORE_DIFFERENCE,
-    run: (call) => search(call, { centre: 'member', mayStore: true }),
+    run: (call) => inSlices(search(call, { centre: 'member', mayStore: true })),
   },
   {
     name: 'georadiusbymember_ro',
@@ -157,6 +160,6 @@ export const geoSearchCommands: readonly Command[] = [
     syntax: `key member ${RADIUS_SYNTAX} ${REPLY_SYNTAX}`,
     summary: 'Finds the places near a member.',
     since: '3.2.10',
-    run: (call) => search(call, { centre: 'member', mayStore: false }),
+    run: (call) => inSlices(search(call, { centre: 'member', mayStore: false })),
   },
 ];

@@ -1,12 +1,14 @@
 import { type Bytes, compareBytes } from '../../io/bytes.ts';
 import { type Database, Kind } from '../../keyspace/database.ts';
 import { MemberSet } from '../../keyspace/member-set.ts';
+import type { Span } from '../../keyspace/section.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
 import { OptionReader, parseCount, parseDouble, parseInteger } from '../arguments.ts';
 import type { Call, Command, KeySpec } from '../command.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { countedKeysAt, keyAt } from '../key-specs.ts';
+import { inSlices, inSteps, sortInSteps, type Work } from '../slices.ts';
 import { membersReply, storeMembers } from './results.ts';
 
 const READS_INPUTS: readonly KeySpec[] = [countedKeysAt(1, 'RO access')];
@@ -17,14 +19,18 @@ const WEIGHING_SYNTAX: string = '[WEIGHTS weight [weight ...]] [AGGREGATE <SUM |
 interface Members {
   readonly size: number;
   score(member: Bytes): number | undefined;
-  read(): Iterable<ScoredMember>;
+  read(span: Span): Iterable<ScoredMember>;
 }
 
 interface Input {
-  readonly members: Members;
+  readonly size: number;
   weight: number;
+  /** Good until the next yield. */
+  open(): Members;
 }
 
+/** Receives each member of a result, once, until it returns false. */
+type Take = (member: Bytes, score: number) => boolean;
 type Aggregator = (total: number, score: number) => number;
 
 interface Request {
@@ -37,7 +43,7 @@ interface Request {
 interface Operation {
   readonly name: string;
   readonly options: readonly string[];
-  compute(request: Request): Iterable<ScoredMember>;
+  compute(request: Request, take: Take): Work<void>;
 }
 
 const sum: Aggregator = (total, score) => zeroIfNaN(total + score);
@@ -62,10 +68,12 @@ function openMembers(db: Database, key: Bytes): Members {
   return {
     size: set.size,
     score: (member) => (set.has(member) ? 1 : undefined),
-    *read(): Generator<ScoredMember> {
-      for (const member of set.members()) yield { member, score: 1 };
-    },
+    read: ({ start, end }) => Array.from(set.slice(start, end - start), (member) => ({ member, score: 1 })),
   };
+}
+
+function inputAt(db: Database, key: Bytes): Input {
+  return { size: openMembers(db, key).size, weight: 1, open: () => openMembers(db, key) };
 }
 
 /** Reads `numkeys key [key ...]` at `args[index]`, and any of the `allowed` options after it. */
@@ -74,7 +82,7 @@ function parseRequest({ args, db }: Call, index: number, allowed: readonly strin
   if (count < 1) throw commandError(`at least 1 input key is needed for '${args[0].toLowerCase()}' command`);
   const options = new OptionReader(args, index + 1);
   if (count > options.remaining) throw SYNTAX_ERROR;
-  const inputs = Array.from({ length: count }, () => ({ members: openMembers(db, options.value()), weight: 1 }));
+  const inputs = Array.from({ length: count }, () => inputAt(db, options.value()));
 
   const request: Request = { inputs, aggregate: sum, withScores: false, limit: 0 };
   while (!options.done) {
@@ -101,62 +109,78 @@ function readWeights(options: OptionReader, inputs: readonly Input[]): void {
 
 /** The cheapest order for an intersection. Redis adds scores in this order too, which decides how they round. */
 function smallestFirst(inputs: readonly Input[]): Input[] {
-  return inputs.toSorted((a, b) => a.members.size - b.members.size);
+  return inputs.toSorted((a, b) => a.size - b.size);
 }
 
-function* union({ inputs, aggregate }: Request): Generator<ScoredMember> {
+/** Visits the members of one input, with the others open, until `visit` returns false. */
+function sift(
+  input: Input,
+  others: readonly Input[],
+  visit: (scored: ScoredMember, others: readonly Members[]) => boolean,
+): Work<void> {
+  return inSteps({ start: 0, end: input.size }, (step) => {
+    const opened = others.map((other) => other.open());
+    return Array.from(input.open().read(step)).every((scored) => visit(scored, opened));
+  });
+}
+
+function* union({ inputs, aggregate }: Request, take: Take): Work<void> {
   const totals = new Map<Bytes, number>();
-  for (const { members, weight } of smallestFirst(inputs)) {
-    for (const { member, score } of members.read()) {
-      const weighted = zeroIfNaN(score * weight);
+  for (const input of smallestFirst(inputs)) {
+    yield* sift(input, [], ({ member, score }) => {
+      const weighted = zeroIfNaN(score * input.weight);
       const total = totals.get(member);
       totals.set(member, total === undefined ? weighted : aggregate(total, weighted));
-    }
-  }
-  for (const [member, score] of totals) yield { member, score };
-}
-
-function* intersection({ inputs, aggregate }: Request): Generator<ScoredMember> {
-  const [smallest, ...others] = smallestFirst(inputs);
-  for (const { member, score } of smallest.members.read()) {
-    let total = zeroIfNaN(score * smallest.weight);
-    const isInAll = others.every(({ members, weight }) => {
-      const other = members.score(member);
-      if (other !== undefined) total = aggregate(total, other * weight);
-      return other !== undefined;
+      return true;
     });
-    if (isInAll) yield { member, score: total };
   }
+  for (const [member, score] of totals) if (!take(member, score)) return;
 }
 
-function* difference({ inputs: [first, ...others] }: Request): Generator<ScoredMember> {
-  for (const scored of first.members.read()) {
-    if (others.every(({ members }) => members.score(scored.member) === undefined)) yield scored;
-  }
+function intersection({ inputs, aggregate }: Request, take: Take): Work<void> {
+  const [smallest, ...others] = smallestFirst(inputs);
+  return sift(smallest, others, ({ member, score }, opened) => {
+    let total = zeroIfNaN(score * smallest.weight);
+    for (const [index, members] of opened.entries()) {
+      const other = members.score(member);
+      if (other === undefined) return true;
+      total = aggregate(total, other * others[index].weight);
+    }
+    return take(member, total);
+  });
 }
 
-function inOrder(members: Iterable<ScoredMember>): ScoredMember[] {
-  return Array.from(members).sort((a, b) =>
+function difference({ inputs: [first, ...others] }: Request, take: Take): Work<void> {
+  return sift(
+    first,
+    others,
+    ({ member, score }, opened) => opened.some((members) => members.score(member) !== undefined) || take(member, score),
+  );
+}
+
+function* resultOf(operation: Operation, request: Request): Work<ScoredMember[]> {
+  const members: ScoredMember[] = [];
+  yield* operation.compute(request, (member, score) => members.push({ member, score }) > 0);
+  return yield* sortInSteps(members, (a, b) =>
     a.score === b.score ? compareBytes(a.member, b.member) : a.score - b.score,
   );
 }
 
-function combine(call: Call, operation: Operation): Reply {
+function* combine(call: Call, operation: Operation): Work<Reply> {
   const request = parseRequest(call, 1, [...operation.options, 'withscores']);
-  const members = inOrder(operation.compute(request));
+  const members = yield* resultOf(operation, request);
   return membersReply(members.length, members, request.withScores);
 }
 
-function combineAndStore(call: Call, operation: Operation): Reply {
-  const members = inOrder(operation.compute(parseRequest(call, 2, operation.options)));
-  return storeMembers(call.db, call.args[1], members, `${operation.name}store`);
+function* combineAndStore(call: Call, operation: Operation): Work<Reply> {
+  const members = yield* resultOf(operation, parseRequest(call, 2, operation.options));
+  return yield* storeMembers(call.db, call.args[1], members, `${operation.name}store`);
 }
 
-function countIntersection(call: Call): Reply {
+function* countIntersection(call: Call): Work<Reply> {
   const request = parseRequest(call, 1, ['limit']);
-  const members = intersection(request);
   let count = 0;
-  while (count < (request.limit || Infinity) && !members.next().done) count++;
+  yield* intersection(request, () => ++count !== request.limit);
   return count;
 }
 
@@ -170,7 +194,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: `numkeys key [key ...] ${WEIGHING_SYNTAX} [WITHSCORES]`,
     summary: 'Returns the members that are in any of some sorted sets.',
     since: '6.2.0',
-    run: (call) => combine(call, UNION),
+    run: (call) => inSlices(combine(call, UNION)),
   },
   {
     name: 'zunionstore',
@@ -181,7 +205,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: `destination numkeys key [key ...] ${WEIGHING_SYNTAX}`,
     summary: 'Stores the members that are in any of some sorted sets.',
     since: '2.0.0',
-    run: (call) => combineAndStore(call, UNION),
+    run: (call) => inSlices(combineAndStore(call, UNION)),
   },
   {
     name: 'zinter',
@@ -192,7 +216,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: `numkeys key [key ...] ${WEIGHING_SYNTAX} [WITHSCORES]`,
     summary: 'Returns the members that are in all of some sorted sets.',
     since: '6.2.0',
-    run: (call) => combine(call, INTERSECTION),
+    run: (call) => inSlices(combine(call, INTERSECTION)),
   },
   {
     name: 'zinterstore',
@@ -203,7 +227,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: `destination numkeys key [key ...] ${WEIGHING_SYNTAX}`,
     summary: 'Stores the members that are in all of some sorted sets.',
     since: '2.0.0',
-    run: (call) => combineAndStore(call, INTERSECTION),
+    run: (call) => inSlices(combineAndStore(call, INTERSECTION)),
   },
   {
     name: 'zintercard',
@@ -214,7 +238,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: 'numkeys key [key ...] [LIMIT limit]',
     summary: 'Counts the members that are in all of some sorted sets.',
     since: '7.0.0',
-    run: countIntersection,
+    run: (call) => inSlices(countIntersection(call)),
   },
   {
     name: 'zdiff',
@@ -225,7 +249,7 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: 'numkeys key [key ...] [WITHSCORES]',
     summary: 'Returns the members of a sorted set that are in none of the others.',
     since: '6.2.0',
-    run: (call) => combine(call, DIFFERENCE),
+    run: (call) => inSlices(combine(call, DIFFERENCE)),
   },
   {
     name: 'zdiffstore',
@@ -236,6 +260,6 @@ export const sortedSetAlgebraCommands: readonly Command[] = [
     syntax: 'destination numkeys key [key ...]',
     summary: 'Stores the members of a sorted set that are in none of the others.',
     since: '6.2.0',
-    run: (call) => combineAndStore(call, DIFFERENCE),
+    run: (call) => inSlices(combineAndStore(call, DIFFERENCE)),
   },
 ];

@@ -5,6 +5,7 @@ import { formatDouble } from '../../resp/double.ts';
 import type { Reply } from '../../resp/reply.ts';
 import { parseDouble } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
+import { deleteIfEmpty } from '../emptied.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, INSPECTS_KEY, READS_AND_UPDATES_KEY, READS_KEY, UPDATES_KEY } from '../key-specs.ts';
 import { parsePickOptions, pickRanks, randomRank } from '../random-picks.ts';
@@ -83,7 +84,7 @@ function remove({ args, db }: Call): Reply {
   if (set === undefined) return 0;
   const removed = args.slice(2).filter((member) => set.delete(member)).length;
   if (removed > 0) db.notify('z', 'zrem', key);
-  if (set.size === 0 && db.delete(key)) db.notify('g', 'del', key);
+  deleteIfEmpty(db, key, set);
   return removed;
 }
 

@@ -5,9 +5,10 @@ import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import { NULL_ARRAY, type Reply } from '../../resp/reply.ts';
 import { type MultiPop, parseCount, parseMultiPop, parseTimeoutSeconds } from '../arguments.ts';
 import { Blocked, type Call, type Command } from '../command.ts';
+import { deleteIfEmpty } from '../emptied.ts';
 import { SYNTAX_ERROR } from '../errors.ts';
 import { countedKeysAt, keysFrom, POPS_FROM_KEY } from '../key-specs.ts';
-import { memberAndScore, membersReply, removeMembers } from './results.ts';
+import { memberAndScore, membersReply } from './results.ts';
 
 const ENDS: readonly [string, string] = ['min', 'max'];
 
@@ -21,7 +22,9 @@ function popFirst(
     if (set === undefined) continue;
     const span = limitSpan({ start: 0, end: set.size }, count, !fromFirstEnd);
     const members = [...set.read(span, !fromFirstEnd)];
-    removeMembers(db, key, set, span, fromFirstEnd ? 'zpopmin' : 'zpopmax');
+    set.remove(span);
+    if (count > 0) db.notify('z', fromFirstEnd ? 'zpopmin' : 'zpopmax', key);
+    deleteIfEmpty(db, key, set);
     return { key, members };
   }
   return undefined;

@@ -1,13 +1,15 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { limitSpan, type Span } from '../../keyspace/section.ts';
-import { SortedSet } from '../../keyspace/sorted-set.ts';
+import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
 import { OptionReader, parseInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
+import { deleteIfEmpty } from '../emptied.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, keyAt, READS_KEY } from '../key-specs.ts';
+import { inSlices, inSteps, type Work } from '../slices.ts';
 import { parseRange, type RangeKind, type Selector } from './bounds.ts';
-import { membersReply, removeMembers, storeMembers } from './results.ts';
+import { membersReply, storeMembers } from './results.ts';
 
 /** What a command's name settles. Its options may choose the rest. */
 interface RangeForm {
@@ -65,10 +67,13 @@ function readRange({ args, db }: Call, form: RangeForm): Reply {
   return membersReply(span.end - span.start, set.read(span, reverse), withScores);
 }
 
-function storeRange({ args, db }: Call): Reply {
+function* storeRange({ args, db }: Call): Work<Reply> {
+  const [, destination, source] = args;
   const { select } = parseQuery(args, 3, { stores: true });
-  const set = SortedSet.open(db, args[2]);
-  return storeMembers(db, args[1], set ? [...set.read(select(set))] : [], 'zrangestore');
+  const set = SortedSet.open(db, source);
+  const members: ScoredMember[] = [];
+  if (set) yield* inSteps(select(set), (step) => void members.push(...SortedSet.open(db, source)!.read(step)));
+  return yield* storeMembers(db, destination, members, 'zrangestore');
 }
 
 function countRange({ args, db }: Call, kind: RangeKind): Reply {
@@ -79,10 +84,22 @@ function countRange({ args, db }: Call, kind: RangeKind): Reply {
   return end - start;
 }
 
-function removeRange({ args, db }: Call, kind: RangeKind): Reply {
+function* removeRange({ args, db }: Call, kind: RangeKind): Work<Reply> {
+  const key = args[1];
   const select = parseRange(kind, args[2], args[3]);
-  const set = SortedSet.open(db, args[1]);
-  return set ? removeMembers(db, args[1], set, select(set), `zremrangeby${kind}`) : 0;
+  const set = SortedSet.open(db, key);
+  if (set === undefined) return 0;
+  const span = select(set);
+  const count = span.end - span.start;
+  const survivors = set.size - count;
+
+  // With no survivors the key goes, which takes constant time. Otherwise the rest moves down after each step.
+  if (survivors > 0) {
+    yield* inSteps(span, ({ start, end }) => SortedSet.open(db, key)!.remove(limitSpan(span, end - start)));
+  }
+  if (count > 0) db.notify('z', `zremrangeby${kind}`, key);
+  deleteIfEmpty(db, key, { size: survivors });
+  return count;
 }
 
 export const sortedSetRangeCommands: readonly Command[] = [
@@ -106,7 +123,7 @@ export const sortedSetRangeCommands: readonly Command[] = [
     syntax: 'dst src min max [BYSCORE | BYLEX] [REV] [LIMIT offset count]',
     summary: 'Stores a range of a sorted set under another key.',
     since: '6.2.0',
-    run: storeRange,
+    run: (call) => inSlices(storeRange(call)),
   },
   {
     name: 'zrevrange',
@@ -194,7 +211,7 @@ export const sortedSetRangeCommands: readonly Command[] = [
     syntax: 'key start stop',
     summary: 'Removes the members in a range of ranks.',
     since: '2.0.0',
-    run: (call) => removeRange(call, 'rank'),
+    run: (call) => inSlices(removeRange(call, 'rank')),
   },
   {
     name: 'zremrangebyscore',
@@ -205,7 +222,7 @@ export const sortedSetRangeCommands: readonly Command[] = [
     syntax: 'key min max',
     summary: 'Removes the members in a range of scores.',
     since: '1.2.0',
-    run: (call) => removeRange(call, 'score'),
+    run: (call) => inSlices(removeRange(call, 'score')),
   },
   {
     name: 'zremrangebylex',
@@ -216,6 +233,6 @@ export const sortedSetRangeCommands: readonly Command[] = [
     syntax: 'key min max',
     summary: 'Removes the members in a range of names.',
     since: '2.8.9',
-    run: (call) => removeRange(call, 'lex'),
+    run: (call) => inSlices(removeRange(call, 'lex')),
   },
 ];

@@ -5,6 +5,8 @@ export type Argument = string | number | bigint;
 /** Nested arrays are flattened, so an optional part can be `[]`. */
 export type Arguments = readonly (Argument | Arguments)[];
 
+type Ask = (...args: Arguments) => Promise<Plain>;
+
 /** A request whose replies cannot simply be equal. The runner never garbles these. */
 export interface Step {
   args: Arguments;
@@ -14,7 +16,7 @@ export interface Step {
    * For commands that choose at random or read the clock. Only Velo gets `args`; this checks its reply, and makes the
    * same change in Redis.
    */
-  mirror?(reply: Plain, redis: (...args: Arguments) => Promise<Plain>): Promise<void>;
+  mirror?(reply: Plain, redis: Ask, velo: Ask): Promise<void>;
 }
 
 export type Generator = (dice: Dice) => Arguments | Step;

@@ -56,7 +56,7 @@ async function compareStep(run: Run, step: Step): Promise<Plain> {
   const request = flatten(step.args);
   const answer = run.velo.send(request).then(toPlain);
   if (step.mirror && !isError(await answer)) {
-    await step.mirror(await answer, askRedis);
+    await step.mirror(await answer, askRedis, async (...args) => toPlain(await run.velo.send(flatten(args))));
     return answer;
   }
 

@@ -1,4 +1,10 @@
 import type { Family } from '../family.ts';
+import { sortedSets } from './sorted-sets.ts';
+import { streams } from './streams.ts';
+import { bitmaps } from './bitmaps.ts';
+import { hyperLogLogs } from './hyperloglog.ts';
+import { geo } from './geo.ts';
+import { sorting } from './sort.ts';
 
 export const families: Family[] = [
   // Strings and keys
@@ -6,6 +12,12 @@ export const families: Family[] = [
   // Hashes, lists and sets
 
   // Sorted sets, streams and the types built on others
+  sortedSets,
+  streams,
+  bitmaps,
+  hyperLogLogs,
+  geo,
+  sorting,
 
   // Scripts and serialized values
 ];
