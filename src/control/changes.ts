@@ -43,7 +43,8 @@ export function plannedChange(seen: Observation): Change | undefined {
 
   const successor = isDeparting(seen, primary) || !primary.promotable ? successors(seen, voters).at(0) : undefined;
   if (successor) return describeChange(seen, 'switchover', successor.name, voters);
-  if (sameVoters(voters, seen.record.voters) || !includesVoter(voters, primary.id)) return undefined;
+  if (!primary.promotable || sameVoters(voters, seen.record.voters) || !includesVoter(voters, primary.id))
+    return undefined;
   return describeChange(seen, 'membership', primary.name, voters);
 }
 
@@ -65,8 +66,8 @@ export function requestedSwitchover(seen: Observation, { to }: RoleRequest): Cha
 export function forcedEpoch(seen: Observation, { to }: RoleRequest): ShardRecord | string {
   if (isServing(seen))
     return `${seen.record.primary?.name} is serving as primary; use a switchover, which loses nothing`;
-  const chosen = mostCaughtUpFirst(seen.statuses).find(({ name, promotable }) => promotable && (to ?? name) === name);
-  if (!chosen) return `${to ?? 'every member'} is out of reach, half-synced or damaged`;
+  const chosen = mostCaughtUpFirst(seen.statuses).find(({ name, sync }) => !sync && (to ?? name) === name);
+  if (!chosen) return `${to ?? 'every member'} is out of reach or half-synced`;
 
   const voters = [asVoter(chosen)];
   return { ...openEpoch(seen.record, describeChange(seen, 'force', chosen.name, voters)), voters, formerVoters: [] };
@@ -83,8 +84,10 @@ function wantedVoters(seen: Observation): Voter[] {
     });
   if (voters.length !== 2) return voters;
 
-  // A pair needs both for a quorum, so one that is about to stop gives up its vote first.
-  const staying = voters.filter(({ id }) => !seen.statuses.some((status) => status.id === id && status.stopping));
+  // A pair needs both for a quorum, so one that is about to stop, or is being repaired, gives up its vote.
+  const staying = voters.filter(
+    ({ id }) => !seen.statuses.some((status) => status.id === id && (status.stopping || status.sync)),
+  );
   return staying.length > 0 ? staying : voters;
 }
 

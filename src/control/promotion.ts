@@ -49,7 +49,7 @@ export function choosePrimary(seen: Observation, answers: readonly FenceAnswer[]
   const shunned = ({ id }: FenceAnswer): number => Number(record.voters.length > 2 && isDeposed(record, id));
 
   return answers
-    .filter((answer) => answer.status.promotable)
+    .filter((answer) => answer.status.promotable || record.change?.cause === 'force')
     .toSorted((a, b) => shunned(a) - shunned(b) || compareLogPositions(b.last, a.last) || preference(b) - preference(a))
     .find((candidate) => {
       // With fewer, a write quorum could consist of members that are silent or ahead of it, and its writes would be lost.

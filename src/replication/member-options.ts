@@ -1,4 +1,5 @@
 import type { Entry } from '../binlog/entry.ts';
+import type { Log } from '../binlog/log.ts';
 import type { Clock } from '../io/clock.ts';
 import type { Disk } from '../io/disk.ts';
 import type { Store } from '../storage/store.ts';
@@ -30,8 +31,11 @@ export interface MemberOptions extends MemberName {
   /** A random id, used only if the volume is blank. */
   readonly freshId: string;
   readonly clock: Clock;
-  /** Holds the member's own state file. */
+  /** Holds the member's own state file, and its reserve. */
   readonly disk: Disk;
+  /** Space set aside, so that deletes can still be logged when the disk is full. */
+  readonly reserveBytes?: number;
+  readonly log: Log;
   readonly store: Store;
   readonly machine: StateMachine;
   /** Its links arrive at the other member's `acceptPeer`. */

@@ -10,11 +10,14 @@ export interface ReplicationSettings {
   readonly maxLagEntries: number;
   /** A replica that was current this recently reads without asking the primary; 0 keeps its reads linearizable. */
   readonly maxStalenessMs: number;
+  /** The log is kept up to this size and age, for replicas to catch up from. */
+  readonly logRetentionBytes: number;
+  readonly logRetentionMs: number;
   /** What one source sends in snapshots, to all receivers together. */
   readonly syncBytesPerSecond: number;
   /** How often a replica compares a tenth of its keys with the primary; 0 for never. */
   readonly verifyIntervalMs: number;
-  /** What verification may read. */
+  /** What verification may read, and the scrub of checksums beside it. */
   readonly verifyBytesPerSecond: number;
 }
 
@@ -25,6 +28,8 @@ export const DEFAULT_SETTINGS: ReplicationSettings = {
   maxLagMs: 1000,
   maxLagEntries: 0,
   maxStalenessMs: 0,
+  logRetentionBytes: 1024 * 1024 * 1024,
+  logRetentionMs: 24 * 60 * 60 * 1000,
   syncBytesPerSecond: 64 * 1024 * 1024,
   verifyIntervalMs: 30_000,
   verifyBytesPerSecond: 8 * 1024 * 1024,

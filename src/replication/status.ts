@@ -60,7 +60,7 @@ export const memberStatusSchema = z.object({
   /** It finds that the primary of `epoch` has no working quorum. A primary says so of itself. */
   primaryLost: z.boolean(),
   /** It is named primary of `epoch`, and has given that up. */
-  resigned: z.enum(['restarted', 'stopping', 'disk']).optional(),
+  resigned: z.enum(['restarted', 'disk']).optional(),
   /** It is shutting down, so the role should not come to it. */
   stopping: z.boolean(),
   /** It holds writes, and the members named here have all of them. */

@@ -227,6 +227,8 @@ export interface Store extends Keys {
    * flushed. Rejects if that entry is rolled back, or the flush fails.
    */
   snapshot(): Promise<Snapshot>;
+  /** Pins the last checkpoint as it is, with no flush and no wait for a commit. */
+  pinCheckpoint(): Snapshot;
   /** Pins a snapshot that is still held, or was when the process ended, up to ten minutes after the restart. */
   reopenSnapshot(at: LogPosition): Snapshot | undefined;
 

@@ -1,0 +1,387 @@
+import assert from 'node:assert';
+import { EntryKind } from '../binlog/entry.ts';
+import type { Cancel } from '../io/clock.ts';
+import { isDiskFull } from '../io/disk.ts';
+import { findPrimary, includesVoter, type Assignment, type Peer } from './assignment.ts';
+import type { Directive } from './control-protocol.ts';
+import { ControllerLinks } from './controller-links.ts';
+import { describeMember } from './describe-member.ts';
+import { Discovery } from './discovery.ts';
+import { DEFAULT_RESERVE_BYTES, DiskReserve } from './disk-reserve.ts';
+import type { Surroundings } from './duty.ts';
+import { Feeds } from './feeds.ts';
+import { GroupCommit } from './group-commit.ts';
+import type { Credential, Link, LinkListener } from './link.ts';
+import { LocalCopy } from './local-copy.ts';
+import type { MemberOptions } from './member-options.ts';
+import { MemberState } from './member-state.ts';
+import { PendingRequest } from './pending-request.ts';
+import { Pins } from './pins.ts';
+import type { ReplicaProgress, Role, Serving, ServingListener, WriteGate } from './serving.ts';
+import type { ReplicationSettings } from './settings.ts';
+import type { MemberStatus, RoleRequest, VerificationStatus } from './status.ts';
+import { Tenure } from './tenure.ts';
+import { TICK_MS } from './timing.ts';
+import { Upkeep } from './upkeep.ts';
+import { Verification } from './verification.ts';
+
+const HAND_OVER_MS = 3000;
+/** Entries that a full disk has not taken wait in memory, up to this much. */
+const MAX_UNWRITTEN_BYTES = 64 * 1024 * 1024;
+
+/** One copy of one shard. It has no I/O and no clock but those it is given, so the simulator runs it as it is. */
+export class Member implements Serving {
+  readonly name: string;
+  /** Snapshots with the log after them, for whatever else copies this member's data. */
+  readonly pins: Pins;
+  private settings: ReplicationSettings;
+  private readonly around: Surroundings;
+  private readonly copy: LocalCopy;
+  private readonly commit: GroupCommit;
+  private readonly reserve: DiskReserve;
+  private readonly feeds: Feeds;
+  private readonly verification: Verification;
+  private readonly tenure: Tenure;
+  private readonly controllers: ControllerLinks;
+  private readonly discovery: Discovery;
+  private readonly upkeep: Upkeep;
+  private readonly listeners: ServingListener[] = [];
+  private pending: PendingRequest | undefined;
+  private requestCount: number = 0;
+  private fullSyncs: number = 0;
+  private stopping: boolean = false;
+  private closed: Promise<void> | undefined;
+  private cancelTick: Cancel | undefined;
+  private announcementDue: boolean = false;
+  private announced: string = '';
+  /** Congestion can come and go between two announcements, and whoever met it is waiting for one. */
+  private sawGateShut: boolean = false;
+
+  /** Replays the log after the store's checkpoint, and takes up the last assignment. */
+  static async open(options: MemberOptions): Promise<Member> {
+    const member = new Member(options, await MemberState.open(options));
+    await member.copy.recover();
+    member.reserve.check();
+    member.tenure.start();
+    member.tick();
+    return member;
+  }
+
+  private constructor(
+    private readonly options: MemberOptions,
+    state: MemberState,
+  ) {
+    const { cluster, shard, name, clock, network, store } = options;
+    this.name = name;
+    this.settings = options.settings;
+    this.copy = this.makeCopy();
+    this.commit = this.makeGroupCommit();
+    this.reserve = new DiskReserve(options.disk, options.reserveBytes ?? DEFAULT_RESERVE_BYTES);
+    const around = (this.around = {
+      self: { cluster, shard, name, id: state.current.id },
+      clock,
+      hooks: { ...options.hooks, fail: (error) => this.fail(error) },
+      copy: this.copy,
+      state,
+      settings: () => this.settings,
+      changed: () => this.changed(),
+    } satisfies Surroundings);
+
+    this.pins = new Pins(around);
+    this.feeds = new Feeds(around, this.pins);
+    this.verification = new Verification(around);
+    this.tenure = new Tenure(around, {
+      network,
+      feeds: this.feeds,
+      verification: this.verification,
+      diskStalled: () => this.commit.stalledMs > this.settings.downAfterMs,
+      onFullSync: () => this.fullSyncs++,
+      onDiskFull: () => this.onDiskFull(),
+      onCopies: () => this.onCopies(),
+    });
+    this.controllers = new ControllerLinks(around, {
+      status: () => this.status(),
+      obey: (directive, drain) => this.obey(directive, drain),
+    });
+    this.discovery = new Discovery(options.seeds ?? [], around, network, (next) => this.tenure.assign(next));
+    this.upkeep = new Upkeep(around, this.reserve, () => Math.min(this.feeds.keepAfterSeq, this.pins.keepAfterSeq));
+    store.onProgress(() => this.onStoreProgress());
+    store.onDamage((error) => this.copy.noteDamage(error));
+  }
+
+  get assignment(): Assignment | undefined {
+    return this.tenure.assignment;
+  }
+
+  get role(): Role {
+    return this.tenure.primary?.established ? 'primary' : 'replica';
+  }
+
+  get epoch(): number {
+    return this.assignment?.epoch ?? 0;
+  }
+
+  get primary(): Peer | undefined {
+    const primary = findPrimary(this.assignment);
+    return primary?.name === this.name && this.role !== 'primary' ? undefined : primary;
+  }
+
+  get readable(): boolean {
+    return this.copy.readable;
+  }
+
+  get writeGate(): WriteGate {
+    const { store, log } = this.copy;
+    const backedUp = log.unwrittenBytes > MAX_UNWRITTEN_BYTES || (store.congested && !this.reserve.full);
+    if (!backedUp && !this.tenure.primary?.holding) return this.reserve.full ? 'full' : 'open';
+    this.sawGateShut = true;
+    return 'held';
+  }
+
+  get appliedSeq(): number {
+    return this.copy.appliedSeq;
+  }
+
+  get releasedSeq(): number {
+    return this.copy.releasedSeq;
+  }
+
+  get committedSeq(): number {
+    return this.copy.committedSeq;
+  }
+
+  append(payload: Buffer): number {
+    const { primary } = this.tenure;
+    assert(primary?.established, 'only a primary logs writes');
+    return this.copy.record(primary.assignment.epoch, EntryKind.effects, payload);
+  }
+
+  mayRead(): boolean {
+    return this.tenure.duty?.mayRead() ?? false;
+  }
+
+  confirmRead(done: (confirmed: boolean) => void): void {
+    const { duty } = this.tenure;
+    if (duty) duty.confirmRead(done);
+    else this.options.clock.after(TICK_MS / 5, () => done(false));
+  }
+
+  countCopies(seq: number): number {
+    return this.tenure.primary?.countCopies(seq) ?? 0;
+  }
+
+  replicas(): ReplicaProgress[] {
+    return this.tenure.primary?.replicas() ?? [];
+  }
+
+  listen(listener: ServingListener): void {
+    this.listeners.push(listener);
+  }
+
+  acceptPeer(link: Link, credential: Credential): LinkListener {
+    const listener = this.feeds.accept(link, credential);
+    if (this.closed) this.feeds.close();
+    return listener;
+  }
+
+  acceptController(link: Link): LinkListener {
+    const listener = this.controllers.accept(link);
+    if (this.closed) this.controllers.close();
+    return listener;
+  }
+
+  configure(settings: ReplicationSettings): void {
+    this.settings = settings;
+  }
+
+  /** The member named is alive, though a long command keeps it from sending heartbeats. The lease is not extended. */
+  primaryIsBusy(name: string): void {
+    if (name === this.assignment?.primary?.name) this.tenure.replica?.excusePrimary();
+  }
+
+  status(): MemberStatus {
+    return {
+      ...describeMember(this.around, this.tenure),
+      stopping: this.stopping,
+      request: this.pending?.settled ? undefined : this.pending?.request,
+      diskFull: this.reserve.full,
+      fullSyncs: this.fullSyncs,
+      verification: { ...this.verification.status },
+    };
+  }
+
+  /** Asks whichever controller is attached to move the role. Resolves to the new primary's name once it serves. */
+  requestSwitchover(to?: string): Promise<string> {
+    return this.request('switchover', to);
+  }
+
+  /** As `requestSwitchover`, when too few voters answer. Writes that only the others hold are lost. */
+  requestForcedPromotion(to?: string): Promise<string> {
+    return this.request('force', to);
+  }
+
+  /** Compares every key with the source, and repairs what differs. The counts are totals since the member started. */
+  async verify(): Promise<VerificationStatus> {
+    if (this.tenure.replica?.state !== 'upToDate') throw new Error(`${this.name} is not a replica that is up to date.`);
+    return this.verification.requestAll();
+  }
+
+  /** Before stopping: waits a little for a controller to arrange that the shard does not need this member. */
+  async handOver(): Promise<void> {
+    const { clock } = this.options;
+    this.stopping = true;
+    this.changed();
+    const deadline = clock.monotonicMs() + HAND_OVER_MS;
+    while (this.isNeeded() && this.controllers.any && clock.monotonicMs() < deadline) {
+      await new Promise<void>((resolve) => clock.after(TICK_MS / 5, resolve));
+    }
+  }
+
+  /** Resolves once the log and the store may be closed. */
+  close(): Promise<void> {
+    if (this.closed) return this.closed;
+    this.cancelTick?.();
+    this.commit.stop();
+    this.copy.stop();
+    this.feeds.close();
+    this.controllers.close();
+    this.discovery.stop();
+    if (!this.pending?.settled) this.pending?.decline('the member that was asked is stopping');
+    this.closed = this.tenure.stop();
+    this.announce();
+    return this.closed;
+  }
+
+  private makeCopy(): LocalCopy {
+    return new LocalCopy(this.options, {
+      onAppended: () => this.commit.schedule(),
+      onApplied: () => this.tenure.replica?.onApplied(),
+      onReleased: () => {
+        for (const listener of this.listeners) listener.onRelease?.();
+        this.feeds.announceCommit();
+      },
+      onAbandon: () => {
+        for (const listener of this.listeners) listener.onAbandon?.();
+      },
+      onChange: () => this.changed(),
+    });
+  }
+
+  private makeGroupCommit(): GroupCommit {
+    return new GroupCommit(this.options.log, this.options.clock, {
+      onWritten: () => {
+        this.feeds.pump();
+        this.tenure.duty?.onWritten();
+      },
+      onSynced: (durationMs) => {
+        this.options.hooks.synced?.(durationMs);
+        this.tenure.duty?.onSynced();
+        this.copy.markDurable();
+      },
+      onDiskFull: () => this.onDiskFull(),
+      onFailure: (error) => this.fail(error),
+    });
+  }
+
+  private tick(): void {
+    this.cancelTick = this.options.clock.after(TICK_MS, () => this.tick());
+    const { tenure } = this;
+    this.commit.tick();
+    // Alone, it has nobody to make way for, and may as well wait for its disk.
+    if (this.commit.stalledMs > this.settings.downAfterMs && (this.assignment?.voters.length ?? 0) > 1) {
+      tenure.resign('disk', `its log has not been synced for ${this.commit.stalledMs} ms`);
+    }
+    tenure.duty?.tick();
+    this.feeds.tick();
+    this.pins.expire();
+    this.upkeep.tick();
+    this.discovery.tick(!this.assignment?.primary || tenure.replica?.primaryLost === true);
+    this.controllers.tick();
+    this.announce();
+  }
+
+  private obey({ assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
+    if (assignment) this.tenure.assign(assignment);
+    if (drain === false || (drain && drainEpoch === this.epoch)) {
+      this.tenure.primary?.holdWrites(drain);
+      this.changed();
+    }
+    if (verify)
+      this.verify().catch((error: Error) => this.role === 'replica' && this.options.hooks.note('warn', error.message));
+    if (declined && declined.id === this.pending?.request.id) {
+      this.pending.decline(declined.reason);
+      this.changed();
+    }
+  }
+
+  private async request(kind: RoleRequest['kind'], to: string | undefined): Promise<string> {
+    if (this.pending?.settled === false) throw new Error('A change of primary has been asked for already.');
+    if (!this.controllers.any) throw new Error(`No controller is attached to ${this.name}. Is the operator running?`);
+    const request = { id: `${this.name}/${++this.requestCount}`, epoch: this.epoch, kind, to };
+    this.pending = new PendingRequest(request, this.assignment?.primary?.name, this.options.clock);
+    this.changed();
+    return this.pending.outcome;
+  }
+
+  private isNeeded(): boolean {
+    const { assignment } = this;
+    const { primary, replica } = this.tenure;
+    if (!assignment || this.closed) return false;
+    if (primary) return primary.replicas().some(({ voter }) => voter);
+    // Its answer to a fence is needed, and then its clients' last replies come with the new primary's first commit.
+    if (!replica || replica.state === 'init' || this.releasedSeq < this.appliedSeq) return !replica?.primaryLost;
+    return (
+      assignment.voters.length === 2 && includesVoter(assignment.voters, this.around.self.id) && !replica.primaryLost
+    );
+  }
+
+  private onCopies(): void {
+    for (const listener of this.listeners) listener.onRelease?.();
+    if (this.tenure.primary?.holding) this.changed();
+  }
+
+  private onStoreProgress(): void {
+    const { failure } = this.copy.store;
+    if (this.closed) return;
+    if (failure && isDiskFull(failure)) this.onDiskFull();
+    else if (failure && !this.copy.damage) return this.fail(failure);
+    this.copy.resumeApplying();
+    this.announce();
+  }
+
+  private onDiskFull(): void {
+    if (!this.reserve.full)
+      this.options.hooks.note('warn', 'The disk is full. Only reads and deletes are served until there is room.');
+    this.reserve.spend();
+    this.changed();
+  }
+
+  private fail(error: Error): void {
+    if (this.closed) return;
+    void this.close();
+    this.options.hooks.fail(error);
+  }
+
+  /** Tells the server and the controllers, once the work in hand is done. */
+  private changed(): void {
+    if (this.announcementDue) return;
+    this.announcementDue = true;
+    this.options.clock.soon(() => {
+      this.announcementDue = false;
+      this.announce();
+      this.controllers.report();
+    });
+  }
+
+  private announce(): void {
+    const { assignment, pending } = this;
+    const serving = this.role === 'primary' || this.tenure.replica?.state === 'upToDate';
+    if (assignment && serving && pending?.settled === false) pending.observe(assignment);
+
+    const outline = `${this.role} ${this.epoch} ${this.primary?.address} ${this.readable} ${this.writeGate}`;
+    if (outline === this.announced && !this.sawGateShut) return;
+    this.announced = outline;
+    this.sawGateShut = false;
+    for (const listener of this.listeners) listener.onChange?.();
+  }
+}

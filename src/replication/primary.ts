@@ -1,0 +1,208 @@
+import { EntryKind } from '../binlog/entry.ts';
+import { includesVoter, type Assignment } from './assignment.ts';
+import type { Duty, Pulse, Surroundings } from './duty.ts';
+import { encodeEpochStart, seedOf } from './epoch-start.ts';
+import type { Feeds } from './feeds.ts';
+import type { Acknowledgement } from './peer-protocol.ts';
+import { majority, reachedByMajority } from './quorum.ts';
+import type { ReplicaProgress } from './serving.ts';
+import { Timeline } from './timeline.ts';
+import { DRAIN_HOLD_MS, LEASE_MS, TICK_MS } from './timing.ts';
+
+/** After its link closes, a voter has this long to come back, as it does around a dead link of a chain. */
+const RECONNECT_GRACE_MS = 250;
+
+interface Follower {
+  name: string;
+  durableSeq: number;
+  echo: number;
+  silentMs: number;
+  via: object | undefined;
+}
+
+/** Leads one epoch: counts acknowledgements, and decides what is committed and when a read is safe. */
+export class Primary implements Duty {
+  /** Its epoch-start entry is committed, so it knows that all of its log before that is. */
+  established: boolean = false;
+  primaryLost: boolean = false;
+  private readonly followers: Map<string, Follower> = new Map();
+  private readonly otherVoters: Follower[];
+  private readonly timeline: Timeline = new Timeline();
+  private readonly startSeq: number;
+  private writtenSeq: number = 0;
+  /** A majority has promised the lease as of this time. */
+  private leaseStamp: number = -Infinity;
+  private readers: { readonly sinceMs: number; readonly done: (confirmed: boolean) => void }[] = [];
+  private holdMs: number = 0;
+
+  constructor(
+    readonly assignment: Assignment,
+    private readonly around: Surroundings,
+    private readonly feeds: Feeds,
+    /** Some member's `durableSeq` has risen. */
+    private readonly onCopies: () => void,
+  ) {
+    const { copy, self } = around;
+    const { epoch, voters, lineage } = assignment;
+    this.otherVoters = voters.filter(({ id }) => id !== self.id).map(({ id, name }) => this.followerOf(id, name));
+
+    if (copy.log.lastSeq === 0) copy.store.setSeed(seedOf(lineage));
+    const start = encodeEpochStart({ primary: self.name, voters, seed: copy.store.seed });
+    this.startSeq = copy.record(epoch, EntryKind.epochStart, start);
+  }
+
+  get holding(): boolean {
+    return this.holdMs > 0;
+  }
+
+  holdWrites(hold: boolean): void {
+    this.holdMs = hold ? DRAIN_HOLD_MS : 0;
+  }
+
+  /** While writes are held: the members that have them all. */
+  drainedTo(): string[] | undefined {
+    const { copy, self } = this.around;
+    if (!this.holding || copy.log.syncedSeq < copy.log.lastSeq) return undefined;
+    return [self.name, ...this.replicas().flatMap(({ name, lagEntries }) => (lagEntries === 0 ? [name] : []))];
+  }
+
+  countCopies(seq: number): number {
+    let count = 0;
+    for (const { via, durableSeq } of this.followers.values()) if (via && durableSeq >= seq) count++;
+    return count;
+  }
+
+  replicas(): ReplicaProgress[] {
+    const now = this.around.clock.monotonicMs();
+    return [...this.followers]
+      .filter(([, follower]) => follower.via)
+      .map(([id, { name, durableSeq }]) => ({
+        name,
+        voter: includesVoter(this.assignment.voters, id),
+        durableSeq,
+        lagEntries: this.around.copy.log.lastSeq - durableSeq,
+        lagMs: Math.round(this.timeline.lagMs(durableSeq, now)),
+      }));
+  }
+
+  pulse(): Pulse {
+    return { stamp: this.around.clock.monotonicMs(), quorate: !this.primaryLost, established: this.established };
+  }
+
+  acknowledge(acknowledgements: readonly Acknowledgement[], via: object): void {
+    let rose = false;
+    for (const { id, name, durableSeq, echo } of acknowledgements) {
+      const follower = this.followerOf(id, name);
+      rose ||= durableSeq > follower.durableSeq;
+      follower.durableSeq = Math.min(durableSeq, this.around.copy.log.lastSeq);
+      follower.echo = Math.max(follower.echo, echo);
+      follower.silentMs = 0;
+      follower.via = via;
+    }
+    if (this.primaryLost) this.judgeQuorum();
+    this.advance();
+    if (rose) this.onCopies();
+  }
+
+  forget(via: object): void {
+    for (const follower of this.followers.values()) {
+      if (follower.via !== via) continue;
+      follower.via = undefined;
+      follower.silentMs = Math.max(follower.silentMs, this.around.settings().downAfterMs - RECONNECT_GRACE_MS);
+    }
+  }
+
+  mayRead(): boolean {
+    return this.established && this.around.clock.monotonicMs() < this.leaseStamp + LEASE_MS;
+  }
+
+  confirmRead(done: (confirmed: boolean) => void): void {
+    if (this.mayRead()) return done(true);
+    if (this.readers.push({ sinceMs: this.around.clock.monotonicMs(), done }) === 1) this.feeds.beat();
+  }
+
+  readSeq(): number {
+    return this.around.copy.releasedSeq;
+  }
+
+  onWritten(): void {
+    const { log } = this.around.copy;
+    this.timeline.note(log.lastSeq, this.around.clock.monotonicMs());
+    if (log.unwrittenBytes === 0) this.writtenSeq = log.lastSeq;
+    if (this.around.settings().durability === 'async') this.advance();
+  }
+
+  onSynced(): void {
+    this.advance();
+    if (this.holding) this.around.changed();
+  }
+
+  tick(): void {
+    const { downAfterMs } = this.around.settings();
+    for (const [id, follower] of this.followers) {
+      follower.silentMs += TICK_MS;
+      if (follower.silentMs <= downAfterMs) continue;
+      follower.via = undefined;
+      if (!this.otherVoters.includes(follower)) this.followers.delete(id);
+    }
+    this.holdMs = Math.max(0, this.holdMs - TICK_MS);
+    this.judgeQuorum();
+    this.feeds.beat();
+
+    const now = this.around.clock.monotonicMs();
+    if (this.primaryLost) this.answerReaders(false, (sinceMs) => now - sinceMs > downAfterMs);
+  }
+
+  async stop(): Promise<void> {
+    this.answerReaders(false, () => true);
+  }
+
+  private followerOf(id: string, name: string): Follower {
+    let follower = this.followers.get(id);
+    if (!follower) {
+      follower = { name, durableSeq: 0, echo: -Infinity, silentMs: 0, via: undefined };
+      this.followers.set(id, follower);
+    }
+    return follower;
+  }
+
+  private judgeQuorum(): void {
+    const heard = this.otherVoters.filter(({ silentMs }) => silentMs <= this.around.settings().downAfterMs);
+    const lost = heard.length + 1 < majority(this.assignment.voters.length);
+    if (lost === this.primaryLost) return;
+    this.primaryLost = lost;
+    this.around.changed();
+  }
+
+  private advance(): void {
+    const { copy } = this.around;
+    this.leaseStamp = reachedByMajority([Infinity, ...this.otherVoters.map((voter) => voter.echo)]);
+    const durableSeq = reachedByMajority([copy.log.syncedSeq, ...this.otherVoters.map((voter) => voter.durableSeq)]);
+    // An older epoch's entry on a majority can still be overwritten, until an entry of this epoch is there too.
+    if (durableSeq >= this.startSeq) {
+      copy.advance(durableSeq, Math.max(durableSeq, this.releasableEarly(durableSeq)));
+      if (!this.established) {
+        this.established = true;
+        this.feeds.beat();
+        this.around.changed();
+      }
+    }
+    // The lease only has to hold at some moment after the read was asked for.
+    if (this.established && this.readers.length > 0)
+      this.answerReaders(true, (sinceMs) => sinceMs < this.leaseStamp + LEASE_MS);
+  }
+
+  /** Under `async`, how far replies may run ahead of the majority. */
+  private releasableEarly(committedSeq: number): number {
+    const { durability, maxLagMs, maxLagEntries } = this.around.settings();
+    if (durability !== 'async') return 0;
+    const now = this.around.clock.monotonicMs();
+    if (now - this.leaseStamp >= maxLagMs || this.timeline.lagMs(committedSeq, now) >= maxLagMs) return 0;
+    return Math.min(this.writtenSeq, maxLagEntries > 0 ? committedSeq + maxLagEntries : Infinity);
+  }
+
+  private answerReaders(confirmed: boolean, isDue: (sinceMs: number) => boolean): void {
+    const waiting = this.readers.findIndex(({ sinceMs }) => !isDue(sinceMs));
+    for (const { done } of this.readers.splice(0, waiting < 0 ? Infinity : waiting)) done(confirmed);
+  }
+}
