@@ -8,9 +8,13 @@ import { connectPeer, type Destination } from './dial.ts';
 export const memberRequestSchema = z.discriminatedUnion('ask', [
   z.object({ ask: z.literal('status') }),
   z.object({ ask: z.literal('verify') }),
+  z.object({ ask: z.literal('promote') }),
   z.object({ ask: z.literal('switchover'), to: z.string().optional() }),
 ]);
 export type MemberRequest = z.infer<typeof memberRequestSchema>;
+
+/** The result of `verify`. */
+export const verificationResultSchema = z.object({ mismatches: z.number() });
 
 const answerSchema = z.object({ result: z.unknown().optional(), error: z.string().optional() });
 

@@ -1,0 +1,63 @@
+import type { Command } from 'commander';
+import { MAX_SHARDS } from '../../src/spec/cluster.ts';
+import { clusterCommand } from '../aim.ts';
+import type { ClusterState, MemberState, ShardState } from '../cluster-state.ts';
+import { askMember, type Cluster, findMember, primaryOf } from '../cluster.ts';
+import { print } from '../terminal.ts';
+import { UserError } from '../user-error.ts';
+import { type Patience, timeoutOption, waitUntil, wholeNumber } from '../waiting.ts';
+
+interface SwitchoverOptions extends Patience {
+  readonly to?: string;
+  readonly shard?: number;
+}
+
+export function addSwitchover(program: Command): void {
+  clusterCommand(program, 'switchover', switchover)
+    .description("move the primary's role to a replica, with no error at any client")
+    .option('--to <member>', 'the replica to move it to (default: any that is caught up)')
+    .option('--shard <index>', 'the shard, if there are several', wholeNumber(0, MAX_SHARDS - 1))
+    .addOption(timeoutOption(30));
+}
+
+async function switchover(cluster: Cluster, options: SwitchoverOptions): Promise<void> {
+  const shard = chooseShard(await cluster.state(), options);
+  const primary = primaryOf(shard);
+  if (primary === undefined) throw new UserError(`there is no primary to move. See: velo status ${cluster.aim}`);
+  if (primary.name === options.to) return print(`${primary.name} is the primary already.`);
+  checkSuccessor(shard, options.to);
+
+  await askMember(cluster, primary, { ask: 'switchover', to: options.to }, options.timeout * 1000);
+  const after = await waitUntil(cluster, options, ({ shards }) => {
+    return shards[shard.shard].epoch > shard.epoch && primaryOf(shards[shard.shard]) !== undefined;
+  });
+
+  const { primary: successor, epoch } = after.shards[shard.shard];
+  if (successor === primary.name || (options.to ?? successor) !== successor) {
+    throw new UserError(`another change came in between, and ${successor} is the primary. Try again.`);
+  }
+  print(`${successor} is the primary, in epoch ${epoch}. ${primary.name} is a replica.`);
+}
+
+function chooseShard(state: ClusterState, { to, shard }: SwitchoverOptions): ShardState {
+  if (to !== undefined) {
+    const found = findMember(state, to).shard;
+    if ((shard ?? found.shard) !== found.shard)
+      throw new UserError(`${to} belongs to shard ${found.shard}, not ${shard}`);
+    return found;
+  }
+  if (shard === undefined && state.shards.length > 1)
+    throw new UserError('there are several shards: give --shard or --to');
+  const chosen = state.shards[shard ?? 0];
+  if (chosen === undefined) throw new UserError(`${state.name} has no shard ${shard ?? 0}`);
+  return chosen;
+}
+
+function checkSuccessor({ members }: ShardState, to: string | undefined): void {
+  const candidates = members.filter(({ name, role }) => role === 'replica' && name === (to ?? name));
+  if (candidates.length === 0)
+    throw new UserError('there is no replica to move the role to. Raise spec.replicas first.');
+  if (candidates.some(({ voter, state }) => voter && state === 'upToDate')) return;
+  const describe = ({ name, voter, state }: MemberState): string => `${name} is ${voter ? state : 'a learner'}`;
+  throw new UserError(`only a voter that is caught up can take over, and ${candidates.map(describe).join(', ')}`);
+}

@@ -1,0 +1,26 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type ClusterManifest, type ClusterSpec, clusterSpec } from '../../src/spec/cluster.ts';
+import { parseQuantity } from '../../src/spec/quantity.ts';
+import { UserError } from '../user-error.ts';
+
+const KUBERNETES_ONLY = ['auth', 'tls', 'networkPolicy', 'image', 'imagePullPolicy', 'podTemplate', 'service'] as const;
+
+/** Refuses the changes that `kubectl apply` would. */
+export function checkEdit(before: ClusterManifest, after: ClusterManifest): void {
+  if (after.metadata.name !== before.metadata.name) {
+    throw new UserError('metadata.name: cannot be changed; run the other cluster with a `velo up` of its own');
+  }
+  if (parseQuantity(after.spec.storage.size) < parseQuantity(before.spec.storage.size)) {
+    throw new UserError(`spec.storage.size: can grow but not shrink; it is ${before.spec.storage.size}`);
+  }
+  if (after.spec.storage.class !== before.spec.storage.class)
+    throw new UserError('spec.storage.class: cannot be changed');
+}
+
+/** The fields that `spec` sets and a cluster on loopback has no use for. */
+export function kubernetesOnlyFields(spec: ClusterSpec): string[] {
+  const defaults = clusterSpec.parse({});
+  return KUBERNETES_ONLY.filter((field) => !isDeepStrictEqual(spec[field], defaults[field])).map(
+    (field) => `spec.${field}`,
+  );
+}

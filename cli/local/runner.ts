@@ -1,0 +1,225 @@
+import { rmSync } from 'node:fs';
+import { Controller } from '../../src/control/controller.ts';
+import { decodeRecord } from '../../src/control/record.ts';
+import type { ClusterPlan, MemberView, ShardView } from '../../src/control/view.ts';
+import { systemClock } from '../../src/io/clock.ts';
+import { NodeDisk } from '../../src/io/node-disk.ts';
+import { peerNetwork } from '../../src/peer/network.ts';
+import { agentSettings } from '../../src/spec/agent-settings.ts';
+import type { ClusterManifest } from '../../src/spec/cluster.ts';
+import { memberName } from '../../src/spec/names.ts';
+import { type ClusterState, type MemberState, ownReport } from '../cluster-state.ts';
+import { UserError } from '../user-error.ts';
+import type { AgentProcess } from './agent-process.ts';
+import type { DataDirectory } from './data-directory.ts';
+import { FileRecords } from './file-records.ts';
+import { FrontDoor } from './front-door.ts';
+import { LocalMember } from './local-member.ts';
+import { freeMemberPorts, LOOPBACK } from './ports.ts';
+
+export interface RunnerOptions {
+  readonly directory: DataDirectory;
+  readonly port: number;
+  say(message: string): void;
+  onChange(): void;
+}
+
+/** Does for processes on this machine what Kubernetes and the operator do for pods, with the same controller. */
+export class Runner {
+  private readonly members: Map<string, LocalMember> = new Map();
+  private readonly records: FileRecords;
+  private readonly controller: Controller;
+  private readonly door: FrontDoor;
+  /** Changes to the set of processes run one after another. */
+  private queue: Promise<unknown> = Promise.resolve();
+  private stopped: boolean = false;
+  private lastError: string | undefined;
+
+  constructor(
+    public manifest: ClusterManifest,
+    private readonly options: RunnerOptions,
+  ) {
+    const cluster = manifest.metadata.name;
+    this.records = new FileRecords(new NodeDisk(options.directory.path));
+    this.door = new FrontDoor({
+      primaries: () => this.agentsWhere((view) => view.role === 'primary' && view.caughtUp),
+      reachable: () => this.agentsWhere((view) => view.reachable),
+    });
+    this.controller = new Controller({
+      cluster,
+      clock: systemClock,
+      network: peerNetwork(options.directory.identity(cluster, 'runner'), 'control'),
+      records: this.records,
+      onChange: () => this.noteChange(),
+      onEvent: (event) => options.say(event.message),
+      onError: (error) => this.complain(error),
+    });
+  }
+
+  async start(): Promise<void> {
+    const stored = await this.records.read();
+    await this.door.open(this.options.port);
+    await this.inTurn(async () => {
+      this.options.directory.writeSettings(agentSettings(this.manifest.spec));
+      // Voters that the manifest has dropped since the last run must run once more, to give their vote up.
+      for (const { shard, voters, formerVoters } of stored ? decodeRecord(stored.text).shards : []) {
+        const names = [...voters, ...formerVoters.flat()].map(({ name }) => name);
+        for (const name of names.toSorted()) await this.ensureMember(name, shard);
+      }
+      await this.reconcile();
+    });
+  }
+
+  apply(manifest: ClusterManifest): void {
+    this.manifest = manifest;
+    this.options.directory.writeSettings(agentSettings(manifest.spec));
+    this.noteChange();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.door.close();
+    this.controller.stop();
+    await this.stopMembers();
+  }
+
+  state(): ClusterState {
+    const { ready, shards } = this.controller.view();
+    const stale = [...this.members.values()].filter((member) => member.stale).map(({ name }) => name);
+    const problems = shards.flatMap(({ problem }) => problem?.message ?? []);
+    if (stale.length > 0) problems.push(`Restarting, one at a time: ${stale.join(', ')}.`);
+    if (this.manifest.spec.hibernated)
+      problems.splice(0, Infinity, 'Hibernated: set spec.hibernated to false to wake it.');
+    return {
+      name: this.manifest.metadata.name,
+      ready: ready && shards.length > 0,
+      problems,
+      shards: shards.map(({ shard, epoch, primary, members }) => ({
+        shard,
+        epoch,
+        primary: primary ?? null,
+        members: members.map((view) => this.memberState(view)),
+      })),
+    };
+  }
+
+  restart(): void {
+    for (const member of this.members.values()) member.restartWanted = true;
+    this.noteChange();
+  }
+
+  replace(name: string): Promise<void> {
+    return this.inTurn(async () => {
+      const { agent } = this.member(name);
+      this.options.say(`Replacing ${name} with a blank member.`);
+      await agent.stop('SIGTERM');
+      rmSync(this.options.directory.volumeOf(name), { recursive: true, force: true });
+      if (!this.stopped) agent.start();
+    });
+  }
+
+  private noteChange(): void {
+    this.door.dispatch();
+    this.inTurn(() => this.reconcile()).catch((error: Error) => this.complain(error));
+  }
+
+  private async reconcile(): Promise<void> {
+    if (this.stopped) return;
+    const { metadata, spec } = this.manifest;
+    for (let shard = 0; shard < spec.shards; shard++) {
+      for (let ordinal = 0; ordinal < spec.replicas; ordinal++) {
+        await this.ensureMember(memberName(metadata.name, shard, ordinal), shard);
+      }
+    }
+    this.controller.setPlan(this.plan());
+    this.options.onChange();
+    if (spec.hibernated) return this.stopMembers();
+
+    for (const { agent } of this.members.values()) if (!agent.wanted && !this.stopped) agent.start();
+    for (const shard of this.controller.view().shards) {
+      await this.removeLeavers(shard);
+      await this.restartOneStale(shard);
+    }
+  }
+
+  private async ensureMember(name: string, shard: number): Promise<void> {
+    if (this.members.has(name)) return;
+    const { directory, port, say } = this.options;
+    const taken = [...this.members.values()].map(({ ports }) => ports);
+    const around = { directory, say, manifest: () => this.manifest, onAvailable: () => this.door.dispatch() };
+    this.members.set(name, new LocalMember(name, shard, await freeMemberPorts(port, taken), around));
+  }
+
+  private plan(): ClusterPlan {
+    const members = [...this.members.values()].toSorted((a, b) => a.name.localeCompare(b.name));
+    const shardCount = Math.max(...members.map(({ shard }) => shard)) + 1;
+    return {
+      downAfterMs: this.manifest.spec.failover.downAfterMs,
+      shards: Array.from({ length: shardCount }, (_, index) => ({
+        members: members
+          .filter(({ shard }) => shard === index)
+          .map(({ name, address, leaving }) => ({ name, address, leaving })),
+      })),
+    };
+  }
+
+  private async removeLeavers({ members }: ShardView): Promise<void> {
+    for (const { name, removable } of members) {
+      if (!removable || !this.members.get(name)?.leaving) continue;
+      await this.member(name).agent.stop('SIGTERM');
+      this.members.delete(name);
+      this.controller.setPlan(this.plan());
+      if (this.manifest.spec.storage.whenScaled === 'delete') {
+        rmSync(this.options.directory.volumeOf(name), { recursive: true, force: true });
+      }
+      this.options.say(`${name} has left the cluster.`);
+    }
+  }
+
+  /** Replicas go first, each caught up before the next. The primary hands its role over as it stops. */
+  private async restartOneStale({ shard }: ShardView): Promise<void> {
+    const { ready, primary, members } = this.controller.view().shards[shard];
+    const present = members.flatMap(({ name }) => this.members.get(name) ?? []);
+    // The view can lag a restart by a moment; an agent that does not listen yet cannot be caught up.
+    if (!ready || !present.every(({ agent }) => agent.listening)) return;
+    const stale = present.filter((member) => member.stale);
+    const next = stale.find(({ name }) => name !== primary) ?? stale[0];
+    if (next === undefined) return;
+
+    this.options.say(`Restarting ${next.name}.`);
+    await next.agent.stop('SIGTERM');
+    if (!this.stopped) next.agent.start();
+  }
+
+  private async stopMembers(): Promise<void> {
+    await Promise.all([...this.members.values()].map(({ agent }) => agent.stop('SIGINT')));
+  }
+
+  private memberState({ name, role, voter, lagEntries, lagMs, status }: MemberView): MemberState {
+    const { ports, agent } = this.member(name);
+    const place = { host: LOOPBACK, ...ports, pid: agent.pid ?? null, dataDir: this.options.directory.volumeOf(name) };
+    return { name, role, voter, lagEntries, lagMs, ...ownReport(status), ...place };
+  }
+
+  private agentsWhere(test: (view: MemberView) => boolean): AgentProcess[] {
+    const views = this.controller.view().shards.flatMap(({ members }) => members);
+    return views.filter(test).flatMap(({ name }) => this.members.get(name)?.agent ?? []);
+  }
+
+  private member(name: string): LocalMember {
+    const member = this.members.get(name);
+    if (member === undefined) throw new UserError(`there is no member ${JSON.stringify(name)}`);
+    return member;
+  }
+
+  private complain({ message }: Error): void {
+    if (message !== this.lastError) this.options.say(message);
+    this.lastError = message;
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work, work);
+    this.queue = result;
+    return result;
+  }
+}
