@@ -22,17 +22,13 @@ const UNPRIVILEGED = {
  * and that alone must restart nothing.
  */
 export function podInputs({ spec, annotations }: Cluster): string {
-  const { image, imagePullPolicy, resources, podTemplate, tls, auth } = spec;
-  const restartedAt = annotations[ANNOTATIONS.restartedAt];
-  return fingerprint({
-    image,
-    imagePullPolicy,
-    resources,
-    podTemplate,
-    restartedAt,
-    tls: tls.enabled,
-    auth: auth.enabled,
-  });
+  const { image, imagePullPolicy, resources, podTemplate, storage, tls, auth } = spec;
+  return fingerprint([
+    [image, imagePullPolicy, resources, podTemplate, tls.enabled, auth.enabled],
+    // The agent reads these when it opens its store, and every other setting whenever it changes.
+    [storage.inlineThresholdBytes, storage.segmentSize, storage.compression],
+    annotations[ANNOTATIONS.restartedAt],
+  ]);
 }
 
 export function isStale(cluster: Cluster, pod: Pod): boolean {

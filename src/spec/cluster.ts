@@ -81,7 +81,7 @@ const fields = z.strictObject({
     .describe('With `quorum` a write is acknowledged once a majority has it on disk; with `async`, before that.'),
   storage: withCel(
     storage,
-    'self.?class == oldSelf.?class',
+    'has(self.class) == has(oldSelf.class) && (!has(self.class) || self.class == oldSelf.class)',
     'storage.class cannot be changed; restore a backup into a new cluster instead',
   )
     .prefault({})
@@ -110,7 +110,7 @@ const fields = z.strictObject({
 
 export const clusterSpec = withCel(
   fields,
-  'self.?tls.?enabled == oldSelf.?tls.?enabled || oldSelf.?hibernated.orValue(false)',
+  'self.?tls.?enabled.orValue(false) == oldSelf.?tls.?enabled.orValue(false) || oldSelf.?hibernated.orValue(false)',
   'members with and without TLS cannot talk to each other: set hibernated to true first, then change tls.enabled',
 );
 

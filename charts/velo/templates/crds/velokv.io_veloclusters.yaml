@@ -173,7 +173,7 @@ spec:
                         - retain
                         - delete
                   x-kubernetes-validations:
-                    - rule: self.?class == oldSelf.?class
+                    - rule: has(self.class) == has(oldSelf.class) && (!has(self.class) || self.class == oldSelf.class)
                       message: storage.class cannot be changed; restore a backup into a new cluster instead
                 failover:
                   description: When a primary is replaced, and what that may cost.
@@ -612,7 +612,7 @@ spec:
                   description: Removes every pod and keeps the volumes, until set back.
                   type: boolean
               x-kubernetes-validations:
-                - rule: self.?tls.?enabled == oldSelf.?tls.?enabled || oldSelf.?hibernated.orValue(false)
+                - rule: self.?tls.?enabled.orValue(false) == oldSelf.?tls.?enabled.orValue(false) || oldSelf.?hibernated.orValue(false)
                   message: "members with and without TLS cannot talk to each other: set hibernated to true first, then change tls.enabled"
             status:
               description: What the operator last saw.
