@@ -15,7 +15,8 @@ import { toLaxDouble } from './sorted-sets/bounds.ts';
 
 const SYNTAX: string = 'key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC] [ALPHA]';
 const DIFFERENCE: string =
-  'ALPHA compares bytes, as Redis does in the C locale. Elements that tie under ALPHA with BY may come in another order.';
+  'ALPHA compares all the bytes, where Redis follows its locale and stops at a zero byte. ' +
+  'Elements that tie under ALPHA with BY may come in another order.';
 
 interface SortRequest {
   by?: Bytes;

@@ -115,18 +115,17 @@ function operate({ args, db }: Call, readOnly: boolean): Reply {
   if (readOnly && neededBytes > 0) throw commandError('BITFIELD_RO only supports the GET subcommand');
 
   // The string grows even for a write that goes on to fail.
-  let changed = neededBytes > (db.stringLength(key) ?? 0);
-  if (changed) db.writeRange(key, neededBytes - 1, '\0');
+  const grows = neededBytes > (db.stringLength(key) ?? 0);
+  if (grows) db.writeRange(key, neededBytes - 1, '\0');
 
+  let changed = false;
   const replies = operations.map((operation): Reply => {
     const { name, field, overflow } = operation;
     const before = field.read(db, key);
     const after = field.fit(intendedValue(operation, before), overflow);
     if (after === undefined) return null;
-    if (after !== before) {
-      field.write(db, key, after);
-      changed = true;
-    }
+    if (after !== before) field.write(db, key, after);
+    changed ||= after !== before || (grows && name !== 'get');
     return name === 'set' ? before : after;
   });
   if (changed) db.notify('$', 'setbit', key);

@@ -109,7 +109,6 @@ function setId({ args, db }: Call): Reply {
   const stream = Stream.open(db, args[1]);
   if (stream === undefined) throw NO_SUCH_KEY;
   const { history } = stream;
-  if (lastId < history.maxDeletedId) throw tooSmall('ID', 'current max_deleted_entry_id');
   if (lastId < stream.topId) throw tooSmall('ID', 'the target stream top item');
   if (entriesAdded !== undefined && entriesAdded < stream.length) {
     throw tooSmall('entries_added', 'the target stream length');

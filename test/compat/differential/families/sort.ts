@@ -23,7 +23,7 @@ export const sorting: Family = {
     ['RPUSH', 'sortable:long', dice.many(1500, 1500, () => dice.int(0, NUMBERS))],
     ['SADD', 'sortable:set', dice.many(12, 12, () => dice.int(0, NUMBERS))],
     ['ZADD', 'sortable:zset', dice.many(12, 12, () => [dice.int(0, 5), dice.int(0, NUMBERS)])],
-    ['MSET', dice.many(NUMBERS + 1, NUMBERS + 1, (at) => [`sortable:name:${at}`, `${dice.member()}.${at}`])],
+    ['MSET', dice.many(NUMBERS + 1, NUMBERS + 1, (at) => [`sortable:name:${at}`, `n${dice.int(10, 99)}${at}`])],
     ['MSET', dice.many(20, 20, (at) => [`sortable:weight:${at}`, dice.pick('', ' 2', '1e1', '-inf', '3', '-0.5')])],
     ...Array.from({ length: 20 }, (_, at) => ['HSET', `sortable:object:${at}`, 'size', dice.int(-5, 5)]),
   ],
