@@ -19,23 +19,34 @@ export function clusterCommand<Options>(
   name: string,
   run: (cluster: Cluster, options: Options) => Promise<void>,
 ): Command {
-  return program
-    .command(name)
+  return withAimOptions(program.command(name)).action((clusterName: string | undefined, options: Aim & Options) =>
+    withCluster(clusterName, options, (cluster) => run(cluster, options)),
+  );
+}
+
+/** Adds the ways to name a cluster, after any arguments that the subcommand already has. */
+export function withAimOptions(command: Command): Command {
+  return command
     .argument('[name]', 'a VeloCluster on Kubernetes')
     .optionsGroup('Which cluster:')
     .option('--data <dir>', `a cluster that \`velo up\` runs (default: the only one in ${DEFAULT_PARENT})`)
     .option('-n, --namespace <namespace>', "the VeloCluster's namespace")
     .option('--context <context>', 'the kubeconfig context to use')
     .option('--kubeconfig <file>', 'the kubeconfig to use')
-    .optionsGroup('Options:')
-    .action(async (clusterName: string | undefined, options: Aim & Options) => {
-      const cluster = await openCluster(clusterName, options);
-      try {
-        await run(cluster, options);
-      } finally {
-        cluster.close();
-      }
-    });
+    .optionsGroup('Options:');
+}
+
+export async function withCluster(
+  name: string | undefined,
+  aim: Aim,
+  run: (cluster: Cluster) => Promise<void>,
+): Promise<void> {
+  const cluster = await openCluster(name, aim);
+  try {
+    await run(cluster);
+  } finally {
+    cluster.close();
+  }
 }
 
 async function openCluster(name: string | undefined, { data, namespace, context, kubeconfig }: Aim): Promise<Cluster> {

@@ -3,6 +3,8 @@ import { basename } from 'node:path';
 import { Command } from 'commander';
 import { VERSION } from '../src/spec/version.ts';
 import { addAgent } from './commands/agent.ts';
+import { addExport } from './commands/export.ts';
+import { addImport } from './commands/import.ts';
 import { addPromote } from './commands/promote.ts';
 import { addPrompt } from './commands/prompt.ts';
 import { addReplace } from './commands/replace.ts';
@@ -18,6 +20,8 @@ const commands = [
   addUp,
   addStatus,
   addPrompt,
+  addImport,
+  addExport,
   addSwitchover,
   addRestart,
   addVerify,

@@ -250,6 +250,52 @@ spec:
                           x-kubernetes-validations:
                             - rule: "!quantity(self).isLessThan(quantity('64Ki')) && !quantity(self).isGreaterThan(quantity('10Gi'))"
                               message: must be between 64Ki and 10Gi
+                import:
+                  description: Data to bring in from Redis, once, while the cluster is still empty.
+                  type: object
+                  properties:
+                    source:
+                      type: string
+                      maxLength: 1024
+                      pattern: ^(rediss?:\/\/([^\s:@/]+@)?[^\s@/]+\/?|\/[^\n]+)$
+                      description: A Redis server to follow, or the absolute path of an RDB file.
+                    claimName:
+                      description: On Kubernetes, the PersistentVolumeClaim that the file is in.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    passwordSecret:
+                      description: On Kubernetes, where the Redis server's password is.
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: A Secret in the same namespace.
+                        key:
+                          default: password
+                          description: The key that holds the password.
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                      required:
+                        - name
+                    caSecretName:
+                      description: On Kubernetes, a Secret whose `ca.crt` signed the Redis server's certificate.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    skipModuleKeys:
+                      default: false
+                      description: Whether to leave out keys of module types, instead of failing.
+                      type: boolean
+                    cutOver:
+                      default: false
+                      description: Set it to stop following the Redis server, once caught up. Until then the cluster takes no other writes.
+                      type: boolean
+                  required:
+                    - source
                 logLevel:
                   default: info
                   description: The least that members log.

@@ -7,6 +7,7 @@ import type { OperatorOptions } from './options.ts';
 const CLUSTER_PARTS: readonly Kind<KubeObject>[] = [
   kinds.pod,
   kinds.statefulSet,
+  kinds.job,
   kinds.service,
   kinds.configMap,
   kinds.secret,

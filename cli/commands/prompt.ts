@@ -1,13 +1,12 @@
 import { createInterface } from 'node:readline';
-import { connect as connectTls } from 'node:tls';
 import type { Command } from 'commander';
 import { fromText } from '../../src/io/bytes.ts';
-import { RespClient } from '../../src/resp/client.ts';
+import type { RespClient } from '../../src/resp/client.ts';
 import { splitWords } from '../../src/resp/inline.ts';
 import { ReplyError } from '../../src/resp/reply.ts';
 import { clusterCommand } from '../aim.ts';
-import { UNREACHABLE } from '../cluster-state.ts';
-import { type Cluster, findMember } from '../cluster.ts';
+import { openClient } from '../client.ts';
+import type { Cluster } from '../cluster.ts';
 import { formatReply } from '../reply-text.ts';
 import { print } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
@@ -28,7 +27,7 @@ export function addPrompt(program: Command): void {
 }
 
 async function prompt(cluster: Cluster, { member, execute }: PromptOptions): Promise<void> {
-  let client = await openClient(cluster, member);
+  let client = await openSession(cluster, member);
   if (execute !== undefined) return run(client, execute, false);
 
   const interactive = process.stdin.isTTY === true;
@@ -43,7 +42,7 @@ async function prompt(cluster: Cluster, { member, execute }: PromptOptions): Pro
       // A script must not go on in a session that has lost its database and transaction.
       if (!interactive) throw error;
       print(`${(error as Error).message}. Starting a new session.`);
-      client = await openClient(cluster, member);
+      client = await openSession(cluster, member);
     }
     if (interactive) lines.prompt();
   }
@@ -68,21 +67,8 @@ function connectionLost(cause: Error): never {
   throw new UserError(`${cause.message}, so the command may or may not have run`, { cause });
 }
 
-async function openClient(cluster: Cluster, name: string | undefined): Promise<RespClient> {
-  const state = await cluster.state();
-  const reachable = state.shards.flatMap(({ members }) => members).filter((member) => member.state !== UNREACHABLE);
-  const member = name
-    ? findMember(state, name).member
-    : (reachable.find(({ role }) => role === 'primary') ?? reachable[0]);
-  if (member === undefined) throw new UserError(`no member can be reached. See: velo status ${cluster.aim}`);
-
-  const { password, ca } = await cluster.login();
-  const socket = await cluster.connect(member, name ? 'readPort' : 'port');
-  // The API server has already vouched for the pod at the other end, so only the authority is checked.
-  const client = new RespClient(
-    ca === undefined ? socket : connectTls({ socket, ca, checkServerIdentity: () => undefined }),
-  );
-  if (password !== undefined) await client.call('AUTH', fromText(password));
+async function openSession(cluster: Cluster, member: string | undefined): Promise<RespClient> {
+  const client = await openClient(cluster, member);
   // Deferred, so that a message is never shown ahead of the reply that came just before it.
   client.onPush = (reply) => setImmediate(() => print(formatReply(reply)));
   return client;

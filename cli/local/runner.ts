@@ -16,6 +16,7 @@ import { FileRecords } from './file-records.ts';
 import { FrontDoor } from './front-door.ts';
 import { LocalMember } from './local-member.ts';
 import { freeMemberPorts, LOOPBACK } from './ports.ts';
+import { SpecImport } from './spec-import.ts';
 
 export interface RunnerOptions {
   readonly directory: DataDirectory;
@@ -30,6 +31,7 @@ export class Runner {
   private readonly records: FileRecords;
   private readonly controller: Controller;
   private readonly door: FrontDoor;
+  private readonly specImport: SpecImport;
   /** Changes to the set of processes run one after another. */
   private queue: Promise<unknown> = Promise.resolve();
   private stopped: boolean = false;
@@ -41,6 +43,7 @@ export class Runner {
   ) {
     const cluster = manifest.metadata.name;
     this.records = new FileRecords(new NodeDisk(options.directory.path));
+    this.specImport = new SpecImport(options.directory.path, options.say);
     this.door = new FrontDoor({
       primaries: () => this.agentsWhere((view) => view.role === 'primary' && view.caughtUp),
       reachable: () => this.agentsWhere((view) => view.reachable),
@@ -79,6 +82,7 @@ export class Runner {
   async stop(): Promise<void> {
     this.stopped = true;
     this.door.close();
+    this.specImport.stop();
     this.controller.stop();
     await this.stopMembers();
   }
@@ -88,6 +92,7 @@ export class Runner {
     const stale = [...this.members.values()].filter((member) => member.stale).map(({ name }) => name);
     const problems = shards.flatMap(({ problem }) => problem?.message ?? []);
     if (stale.length > 0) problems.push(`Restarting, one at a time: ${stale.join(', ')}.`);
+    if (this.specImport.note !== undefined) problems.push(this.specImport.note);
     if (this.manifest.spec.hibernated)
       problems.splice(0, Infinity, 'Hibernated: set spec.hibernated to false to wake it.');
     return {
@@ -133,6 +138,7 @@ export class Runner {
     }
     this.controller.setPlan(this.plan());
     this.options.onChange();
+    if (!this.stopped) this.specImport.reconcile(spec.hibernated ? undefined : spec.import, this.state().ready);
     if (spec.hibernated) return this.stopMembers();
 
     for (const { agent } of this.members.values()) if (!agent.wanted && !this.stopped) agent.start();

@@ -1,5 +1,6 @@
 import type { Finding } from '../../src/control/view.ts';
 import { hasStatus } from '../../src/kube/connection.ts';
+import { runImport } from './import.ts';
 import { Blocked, type Pass, type Step } from './pass.ts';
 import { rollStalePods } from './roll.ts';
 import { ensureSecrets } from './secrets.ts';
@@ -27,6 +28,7 @@ const steps: readonly Step[] = [
   deleteSpareVolumes,
   replaceMember,
   growVolumes,
+  runImport,
 ];
 
 /** Lag and sync progress raise no event. */

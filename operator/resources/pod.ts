@@ -11,7 +11,7 @@ const CONFIG = '/etc/velo';
 /** Time for the role and the Services to move away before the agent is told to stop. */
 const PRE_STOP_SECONDS = 2;
 
-const UNPRIVILEGED = {
+export const UNPRIVILEGED = {
   allowPrivilegeEscalation: false,
   readOnlyRootFilesystem: true,
   capabilities: { drop: ['ALL'] },
@@ -56,14 +56,7 @@ export function podTemplate(cluster: Cluster, shard: number, image: string): Pod
       automountServiceAccountToken: false,
       enableServiceLinks: false,
       terminationGracePeriodSeconds: 40,
-      securityContext: {
-        runAsNonRoot: true,
-        runAsUser,
-        runAsGroup: runAsUser,
-        fsGroup: runAsUser,
-        fsGroupChangePolicy: 'OnRootMismatch',
-        seccompProfile: { type: 'RuntimeDefault' },
-      },
+      securityContext: podSecurity(runAsUser),
       containers: [agent(cluster, shard, image), ...(containers as Container[])].map((container) => ({
         ...container,
         securityContext: UNPRIVILEGED,
@@ -75,6 +68,17 @@ export function podTemplate(cluster: Cluster, shard: number, image: string): Pod
         ...(volumes as NonNullable<PodSpec['volumes']>),
       ],
     },
+  };
+}
+
+export function podSecurity(runAsUser: Cluster['spec']['podTemplate']['runAsUser']): PodSpec['securityContext'] {
+  return {
+    runAsNonRoot: true,
+    runAsUser,
+    runAsGroup: runAsUser,
+    fsGroup: runAsUser,
+    fsGroupChangePolicy: 'OnRootMismatch',
+    seccompProfile: { type: 'RuntimeDefault' },
   };
 }
 

@@ -20,6 +20,7 @@ export function networkPolicy(cluster: Cluster, operatorNamespace: string): Netw
   const { clients = [{ podSelector: {} }], monitoring } = cluster.spec.networkPolicy;
   const members = { podSelector: { matchLabels: clusterSelector(cluster.name) } };
   const followers = { podSelector: { matchLabels: { [LABELS.follower]: cluster.name } } };
+  const importer = { podSelector: { matchLabels: { [LABELS.importer]: cluster.name } } };
   const operator = {
     namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': operatorNamespace } },
     podSelector: { matchLabels: { 'app.kubernetes.io/name': 'velo-operator' } },
@@ -33,7 +34,7 @@ export function networkPolicy(cluster: Cluster, operatorNamespace: string): Netw
       policyTypes: ['Ingress'],
       ingress: [
         // An empty `from` would admit everyone, so the members are always named.
-        { from: [members, ...clients], ports: clientPorts },
+        { from: [members, importer, ...clients], ports: clientPorts },
         { from: [members, followers, operator, ...monitoring], ports: [{ port: PORTS.http }] },
       ],
     },

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Bytes } from '../io/bytes.ts';
-import { Kind } from '../keyspace/database.ts';
+import { type Database, Kind } from '../keyspace/database.ts';
 import { dumpLibraries, restoreLibraries } from '../rdb/dump.ts';
 import { mapReply, OK, type Reply, setReply, Status } from '../resp/reply.ts';
 import type { Library, LibraryCache } from '../scripting/library-cache.ts';
@@ -14,16 +14,18 @@ import { BUSY, killScript, parseKeyCount, runScript } from './script-runner.ts';
 import { scriptRunningCommands } from './scripts.ts';
 
 /** Sources by library name. The header is new after each change, which tells every member to load them again. */
-export const LIBRARIES_KEY: Bytes = 'libraries';
+const LIBRARIES_KEY: Bytes = 'libraries';
 
-function storedSources(call: Call): Bytes[] {
-  const stored = call.database(SYSTEM_SPACE).collection(LIBRARIES_KEY, Kind.hash);
+export function storedLibraries(system: Database): Bytes[] {
+  const stored = system.collection(LIBRARIES_KEY, Kind.hash);
   return Array.from(stored?.ascend(0, stored.size) ?? [], (element) => element.value);
 }
 
 function currentLibraries(call: Call): LibraryCache {
   const { libraries } = call.scripting;
-  libraries.follow(call.database(SYSTEM_SPACE).lookup(LIBRARIES_KEY)?.body, () => storedSources(call));
+  libraries.follow(call.database(SYSTEM_SPACE).lookup(LIBRARIES_KEY)?.body, () =>
+    storedLibraries(call.database(SYSTEM_SPACE)),
+  );
   return libraries;
 }
 
@@ -201,7 +203,7 @@ const subcommands: readonly Omit<Command, 'categories' | 'since'>[] = [
     flags: 'noscript',
     syntax: '',
     summary: "Returns every library in Redis's serialized form",
-    run: (call) => dumpLibraries(storedSources(call)),
+    run: (call) => dumpLibraries(storedLibraries(call.database(SYSTEM_SPACE))),
   },
   {
     name: 'function|restore',

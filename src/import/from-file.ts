@@ -2,19 +2,26 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { ImportError } from './address.ts';
 import type { Destination } from './destination.ts';
-import { type ImportOptions, type ImportResult, NOTHING_COPIED, shouldImport } from './options.ts';
+import { type ImportOptions, type ImportResult, shouldImport } from './options.ts';
 import { SnapshotLoader } from './snapshot-loader.ts';
 
 const CHUNK_BYTES = 256 * 1024;
 
-/** Adds the keys of an RDB file to the cluster, over any of the same names. */
+/** Adds the keys of an RDB file to the cluster, over any of the same names. Returns nothing if there was nothing to do. */
 export async function importFile(
   path: string,
   destination: Destination,
   options: ImportOptions,
-): Promise<ImportResult> {
+): Promise<ImportResult | undefined> {
   const source = resolve(path);
-  if (!shouldImport(source, await destination.lastImport(), options)) return NOTHING_COPIED;
+  const last = await destination.lastImport();
+  if (!shouldImport(source, last, options)) return undefined;
+  // A spec can be applied again long after, and must not then put old values back.
+  if (options.once && !last.isClusterEmpty && last.bookmark?.source !== source) {
+    throw new ImportError(
+      'spec.import needs an empty cluster. To add a file to one that holds keys, use `velo import`',
+    );
+  }
 
   const file = await open(path).catch((cause: NodeJS.ErrnoException) => {
     throw new ImportError(`cannot open ${path}: ${cause.code === 'ENOENT' ? 'there is no such file' : cause.message}`, {

@@ -4,7 +4,7 @@ import { ImportError, nameOfAddress } from './address.ts';
 import type { StreamPosition } from './bookmark.ts';
 import { CommandStream } from './command-stream.ts';
 import type { Destination } from './destination.ts';
-import { type ImportOptions, type ImportResult, NOTHING_COPIED, shouldImport } from './options.ts';
+import { type ImportOptions, type ImportResult, shouldImport } from './options.ts';
 import { ReplicationLink } from './replication-link.ts';
 import { SnapshotLoader } from './snapshot-loader.ts';
 import { type Sample, SourceProbe } from './source-probe.ts';
@@ -29,7 +29,7 @@ export class LiveImport {
   private clockMs: number = 0;
   /** Those that the stream has not reached yet, the oldest first. */
   private samples: Sample[] = [];
-  private result: ImportResult = NOTHING_COPIED;
+  private result: ImportResult = { keys: undefined, skippedKeys: 0 };
   private wantsCutOver: boolean = false;
   private readonly ending: AbortController = new AbortController();
 
@@ -47,9 +47,9 @@ export class LiveImport {
     this.wantsCutOver = true;
   }
 
-  async run(): Promise<ImportResult> {
+  async run(): Promise<ImportResult | undefined> {
     try {
-      if (!(await this.prepare())) return NOTHING_COPIED;
+      if (!(await this.prepare())) return undefined;
       const following = this.followForEver();
       await Promise.race([following, this.tickUntilCutOver()]).finally(() => this.disconnect());
       await following;

@@ -24,12 +24,10 @@ export interface ImportOptions {
 }
 
 export interface ImportResult {
-  /** Of the last snapshot; undefined if the import resumed after it, or had nothing to do. */
+  /** Of the last snapshot; undefined if the import resumed after it. */
   readonly keys: number | undefined;
   readonly skippedKeys: number;
 }
-
-export const NOTHING_COPIED: ImportResult = { keys: undefined, skippedKeys: 0 };
 
 /** Whether there is anything to do. Throws if that would disturb another import. */
 export function shouldImport(source: string, { bookmark, isHolding }: LastImport, options: ImportOptions): boolean {

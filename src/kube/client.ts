@@ -92,7 +92,8 @@ export class KubeClient {
     ref: Ref & { readonly uid?: string },
     gracePeriodSeconds?: number,
   ): Promise<void> {
-    const body = { preconditions: { uid: ref.uid }, gracePeriodSeconds };
+    // Left to its default, deleting a Job would leave its pods running.
+    const body = { preconditions: { uid: ref.uid }, gracePeriodSeconds, propagationPolicy: 'Background' };
     await unlessMissing(this.json({ method: 'DELETE', path: pathOf(kind, ref), body }));
   }
 

@@ -26,6 +26,7 @@ type Named<T> = Omit<Wire<T>, 'metadata'> & KubeObject;
 
 export type ConfigMap = Named<models.V1ConfigMap>;
 export type Event = Named<models.CoreV1Event>;
+export type Job = Named<models.V1Job>;
 export type Lease = Named<models.V1Lease>;
 export type NetworkPolicy = Named<models.V1NetworkPolicy>;
 export type Node = Named<models.V1Node>;
@@ -60,6 +61,7 @@ function kind<T extends KubeObject>(apiVersion: string, name: string, plural?: s
 export const kinds = {
   configMap: kind<ConfigMap>('v1', 'ConfigMap'),
   event: kind<Event>('v1', 'Event'),
+  job: kind<Job>('batch/v1', 'Job'),
   lease: kind<Lease>('coordination.k8s.io/v1', 'Lease'),
   networkPolicy: kind<NetworkPolicy>('networking.k8s.io/v1', 'NetworkPolicy', 'networkpolicies'),
   node: kind<Node>('v1', 'Node'),

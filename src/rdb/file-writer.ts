@@ -5,7 +5,7 @@ import { Opcode } from './format.ts';
 import { RdbOutput } from './output.ts';
 import type { Value } from './value.ts';
 
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 
 export interface SavedKey {
   readonly database: number;
@@ -14,13 +14,11 @@ export interface SavedKey {
   readonly value: Value;
 }
 
-/** An RDB file, a chunk at a time. Keys and their elements are read only as the chunks are asked for. */
-export function* writeRdb(version: number, libraries: Iterable<Bytes>, keys: Iterable<SavedKey>): Generator<Buffer> {
-  const output = new RdbOutput(CHUNK_BYTES).unframed(`REDIS${String(version).padStart(4, '0')}`);
-  const checksum = new Crc64();
+/** The records of an RDB file, a chunk at a time. Keys and their elements are read only as the chunks are asked for. */
+export function* encodeRecords(libraries: Iterable<Bytes>, keys: Iterable<SavedKey>): Generator<Buffer> {
+  const output = new RdbOutput(CHUNK_BYTES);
   const takeChunk = (): Buffer => {
     const chunk = Buffer.from(output.view());
-    checksum.update(chunk);
     output.length = 0;
     return chunk;
   };
@@ -37,8 +35,27 @@ export function* writeRdb(version: number, libraries: Iterable<Bytes>, keys: Ite
       if (output.length >= CHUNK_BYTES) yield takeChunk();
     }
   }
-
-  output.uint8(Opcode.end);
   yield takeChunk();
-  yield checksum.digest();
+}
+
+/** Puts a file's header and checksum around records, which may come from several shards. */
+export class RdbWriter {
+  private readonly checksum: Crc64 = new Crc64();
+
+  constructor(
+    version: number,
+    private readonly write: (bytes: Buffer) => void,
+  ) {
+    this.add(Buffer.from(`REDIS${String(version).padStart(4, '0')}`));
+  }
+
+  add(records: Buffer): void {
+    this.checksum.update(records);
+    this.write(records);
+  }
+
+  end(): void {
+    this.add(Buffer.of(Opcode.end));
+    this.write(this.checksum.digest());
+  }
 }

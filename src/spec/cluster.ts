@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { integer, objectName, size, stringMap, withCel } from './fields.ts';
+import { importSpec } from './import.ts';
 import { podTemplate, resources } from './pod-template.ts';
 import { auth, networkPolicy, tls } from './security.ts';
 
@@ -88,6 +89,7 @@ const fields = z.strictObject({
     .describe('Volumes, and how data is laid out on them.'),
   failover: failover.prefault({}).describe('When a primary is replaced, and what that may cost.'),
   replication: replication.prefault({}).describe('How replicas follow the primary and serve reads.'),
+  import: importSpec.optional().describe('Data to bring in from Redis, once, while the cluster is still empty.'),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info').describe('The least that members log.'),
   auth: auth.prefault({}).describe('Passwords and ACL users.'),
   tls: tls.prefault({}).describe('Encryption in transit.'),

@@ -20,6 +20,7 @@ export const LABELS = {
   role: 'velokv.io/role',
   /** An application's pod carries this, with the cluster's name, to pass the NetworkPolicy as a follower. */
   follower: 'velokv.io/follows',
+  importer: 'velokv.io/imports-into',
 } as const;
 
 /** Requests to the operator, written on a VeloCluster. */
@@ -45,6 +46,7 @@ export function objectNames(cluster: string): Record<ObjectRole, string> {
     follower: `${cluster}-follower`,
     authority: `${cluster}-ca`,
     certificate: `${cluster}-tls`,
+    importJob: `${cluster}-import`,
   };
 }
 
@@ -56,6 +58,7 @@ type ObjectRole =
   | 'credentials'
   | 'users'
   | 'follower'
+  | 'importJob'
   | 'authority'
   | 'certificate';
 
