@@ -3,7 +3,7 @@ import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
 import type { Element } from '../storage/store.ts';
 import { ConsumerGroup } from './consumer-group.ts';
 import { type Collection, type Database, Kind } from './database.ts';
-import { limitSpan, Section, type Span } from './section.ts';
+import { limitSpan, Section } from './section.ts';
 import { MAX_ID, MIN_ID, nextId, type StreamId } from './stream-id.ts';
 
 /**
@@ -44,8 +44,8 @@ const EMPTY_HEADER: Header = { lastId: MIN_ID, maxDeletedId: MIN_ID, entriesAdde
 /**
  * A stream's tree has these sections, and those of its consumer groups:
  *
- *     b id      (nothing)          the id that began a block
- *     e id      names and values   an entry
+ *     b id    the greatest id deleted from it, if any    a block, by the id that began it
+ *     e id    names and values                           an entry
  */
 export class Stream {
   private readonly blocks: Section;
@@ -140,12 +140,18 @@ export class Stream {
   delete(id: StreamId): boolean {
     if (this.entries.delete(id) === undefined) return false;
     if (id > this.header.maxDeletedId) this.updateHeader({ maxDeletedId: id });
-    this.dropBlockIfEmpty(id);
+    this.noteDeletionInBlock(id);
     return true;
   }
 
   countBefore(id: StreamId): number {
     return this.entries.between(id, id).start - this.entries.all().start;
+  }
+
+  /** As `countBefore`, less the entries of a block that once reached `id`: Redis keeps such a block whole. */
+  countBeforeBlocksReaching(id: StreamId): number {
+    const block = this.blockOf(id);
+    return this.countBefore((this.blocks.get(block) ?? '') >= id ? block : id);
   }
 
   /** How many of the first `count` entries make up whole blocks. */
@@ -187,14 +193,12 @@ export class Stream {
     return this.blocks.last(this.blocks.between(MIN_ID, id))?.key ?? MIN_ID;
   }
 
-  private dropBlockIfEmpty(deleted: StreamId): void {
+  private noteDeletionInBlock(deleted: StreamId): void {
     const block = this.blockOf(deleted);
-    const remaining: Span = this.entries.between(block, MAX_ID);
-    const next = this.entries.first(remaining);
-    if (next && this.blockOf(next.key) === block) return;
-
-    this.blocks.delete(block);
-    if (!next) this.updateHeader({ blockEntries: 0 });
+    const next = this.entries.first(this.entries.between(block, MAX_ID));
+    if (next === undefined || this.blockOf(next.key) !== block) this.blocks.delete(block);
+    else if (deleted > (this.blocks.get(block) ?? '')) this.blocks.set(block, deleted);
+    if (next === undefined) this.updateHeader({ blockEntries: 0 });
   }
 
   private updateHeader(changes: Partial<Header>): void {

@@ -59,7 +59,9 @@ export class Trimming {
   apply(stream: Stream): number {
     let count = 0;
     if (this.maxLength !== undefined) count = Math.max(stream.length - this.maxLength, 0);
-    else if (this.minId !== undefined) count = stream.countBefore(this.minId);
+    else if (this.minId !== undefined) {
+      count = this.approximate ? stream.countBeforeBlocksReaching(this.minId) : stream.countBefore(this.minId);
+    }
 
     if (this.approximate && count > 0) {
       const limit = this.limit ?? DEFAULT_LIMIT;
