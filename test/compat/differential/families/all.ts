@@ -5,11 +5,22 @@ import { bitmaps } from './bitmaps.ts';
 import { hyperLogLogs } from './hyperloglog.ts';
 import { geo } from './geo.ts';
 import { sorting } from './sort.ts';
+import { hashes } from './hashes.ts';
+import { flushes, genericKeys } from './keys.ts';
+import { lists } from './lists.ts';
+import { sets } from './sets.ts';
+import { strings } from './strings.ts';
 
 export const families: Family[] = [
   // Strings and keys
+  strings,
+  genericKeys,
+  flushes,
 
   // Hashes, lists and sets
+  hashes,
+  lists,
+  sets,
 
   // Sorted sets, streams and the types built on others
   sortedSets,
