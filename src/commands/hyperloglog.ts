@@ -3,10 +3,15 @@ import type { Database } from '../keyspace/database.ts';
 import { estimateCardinality } from '../keyspace/hyperloglog-math.ts';
 import { DenseRegisters, isLongRun, type Run } from '../keyspace/hyperloglog-registers.ts';
 import { HyperLogLog } from '../keyspace/hyperloglog.ts';
-import { OK, type Reply, Status } from '../resp/reply.ts';
+import { OK, type Reply, ReplyError, Status } from '../resp/reply.ts';
 import type { Call, Command } from './command.ts';
 import { commandError } from './errors.ts';
 import { INSERTS_INTO_KEY, keyAt, keysFrom } from './key-specs.ts';
+import { inSlices, STEP_SIZE, type Work } from './slices.ts';
+
+const SELF_TEST_ELEMENTS = 50_000;
+/** Six times the standard error. */
+const SELF_TEST_MAX_ERROR = 0.05;
 
 function openAll(db: Database, keys: readonly Bytes[]): HyperLogLog[] {
   return keys.flatMap((key) => HyperLogLog.open(db, key) ?? []);
@@ -74,6 +79,23 @@ function debug({ args, db }: Call): Reply {
   return name === 'getreg' ? Array.from(HyperLogLog.union([sketch])) : Number(!isDense);
 }
 
+/** Checks that both forms hold the same registers, and that the estimate stays within a few standard errors. */
+function* selfTest(): Work<Reply> {
+  const [sketch, dense] = [HyperLogLog.empty(), HyperLogLog.empty()];
+  dense.makeDense();
+  for (let added = 1; added <= SELF_TEST_ELEMENTS; added++) {
+    for (const each of [sketch, dense]) each.add(String(added));
+    if (added % STEP_SIZE !== 0) continue;
+
+    if (sketch.count() !== dense.count()) throw new ReplyError('TESTFAILED dense/sparse disagree');
+    if (Math.abs(Number(dense.count()) / added - 1) > SELF_TEST_MAX_ERROR) {
+      throw new ReplyError(`TESTFAILED Too big error. card:${added} estimate:${dense.count()}`);
+    }
+    yield;
+  }
+  return OK;
+}
+
 export const hyperLogLogCommands: readonly Command[] = [
   {
     name: 'pfadd',
@@ -120,5 +142,15 @@ export const hyperLogLogCommands: readonly Command[] = [
     summary: 'Shows the registers of a HyperLogLog, or makes it dense.',
     since: '2.8.9',
     run: debug,
+  },
+  {
+    name: 'pfselftest',
+    arity: 1,
+    flags: 'admin',
+    categories: 'hyperloglog',
+    syntax: '',
+    summary: 'Checks the HyperLogLog code against itself.',
+    since: '2.8.9',
+    run: () => inSlices(selfTest()),
   },
 ];

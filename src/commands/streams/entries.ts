@@ -6,6 +6,7 @@ import { OptionReader, parseInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { commandError, NO_SUCH_KEY, SYNTAX_ERROR, wrongArity } from '../errors.ts';
 import { DELETES_FROM_KEY, INSPECTS_KEY, READS_KEY, UPDATES_KEY } from '../key-specs.ts';
+import { COUNTER_DIFFERENCE, parseCounter } from './counters.ts';
 import { parseId, parseIntervalEnd, parseIntervalStart } from './ids.ts';
 import { rangeReply } from './replies.ts';
 import { TRIM_DIFFERENCE, TRIM_SYNTAX, Trimming } from './trimming.ts';
@@ -96,7 +97,7 @@ function setId({ args, db }: Call): Reply {
   let maxDeletedId = MIN_ID;
   for (const options = new OptionReader(args, 3); !options.done;) {
     if (options.accept('entriesadded')) {
-      entriesAdded = parseInteger(options.value());
+      entriesAdded = parseCounter(options.value());
       if (entriesAdded < 0) throw commandError('entries_added must be positive');
     } else if (options.accept('maxdeletedid')) {
       maxDeletedId = parseId(options.value());
@@ -205,6 +206,7 @@ export const streamEntryCommands: readonly Command[] = [
     syntax: 'key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-id]',
     summary: 'Sets the last id and the counters of a stream.',
     since: '5.0.0',
+    difference: COUNTER_DIFFERENCE,
     run: setId,
   },
 ];

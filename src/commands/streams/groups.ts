@@ -3,10 +3,11 @@ import type { ConsumerGroup } from '../../keyspace/consumer-group.ts';
 import { MIN_ID } from '../../keyspace/stream-id.ts';
 import { Stream } from '../../keyspace/stream.ts';
 import { OK, type Reply, ReplyError } from '../../resp/reply.ts';
-import { OptionReader, parseInteger } from '../arguments.ts';
+import { OptionReader } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { commandError } from '../errors.ts';
 import { keyAt } from '../key-specs.ts';
+import { COUNTER_DIFFERENCE, parseCounter } from './counters.ts';
 import { parseId, parseIdOrExtreme } from './ids.ts';
 import { noSuchGroup, subcommandSyntaxError } from './replies.ts';
 
@@ -31,7 +32,7 @@ function parseGroupOptions(
   let entriesRead = -1;
   for (const options = new OptionReader(args, 5); !options.done;) {
     if (creating && options.accept('mkstream')) makeStream = true;
-    else if (options.remaining >= 2 && options.accept('entriesread')) entriesRead = parseInteger(options.value());
+    else if (options.remaining >= 2 && options.accept('entriesread')) entriesRead = parseCounter(options.value());
     else throw subcommandSyntaxError(args);
     if (entriesRead < -1) throw commandError('value for ENTRIESREAD must be positive or -1');
   }
@@ -113,6 +114,7 @@ export const streamGroupCommands: readonly Command[] = [
     syntax: 'key group <id | $> [MKSTREAM] [ENTRIESREAD entries-read]',
     summary: 'Creates a consumer group that starts reading after an id.',
     since: '5.0.0',
+    difference: COUNTER_DIFFERENCE,
     run: create,
   },
   {
@@ -124,6 +126,7 @@ export const streamGroupCommands: readonly Command[] = [
     syntax: 'key group <id | $> [ENTRIESREAD entries-read]',
     summary: 'Moves a consumer group to another place in its stream.',
     since: '5.0.0',
+    difference: COUNTER_DIFFERENCE,
     run: setId,
   },
   {

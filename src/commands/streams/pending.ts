@@ -7,6 +7,7 @@ import { MAX_INT64, OptionReader, parseInteger, parseIntegerBetween } from '../a
 import type { Call, Command } from '../command.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, READS_KEY, UPDATES_KEY } from '../key-specs.ts';
+import { COUNTER_DIFFERENCE, parseCounter } from './counters.ts';
 import { touchConsumer } from './groups.ts';
 import { parseId, parseIntervalEnd, parseIntervalStart, toId } from './ids.ts';
 import { entryReply, noSuchKeyOrGroup } from './replies.ts';
@@ -75,7 +76,7 @@ function listPending(call: Call): Reply {
 
 function parseClaimOptions(options: OptionReader, now: number): ClaimOptions {
   const number = (option: string): number =>
-    parseInteger(options.value(), commandError(`Invalid ${option} option argument for XCLAIM`));
+    parseCounter(options.value(), commandError(`Invalid ${option} option argument for XCLAIM`));
 
   const claim: ClaimOptions = { deliveredAt: now };
   while (!options.done) {
@@ -199,6 +200,7 @@ export const streamPendingCommands: readonly Command[] = [
       'key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds] [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID id]',
     summary: 'Gives the named pending entries to another consumer.',
     since: '5.0.0',
+    difference: COUNTER_DIFFERENCE,
     run: claim,
   },
   {

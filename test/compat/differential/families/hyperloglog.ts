@@ -14,6 +14,11 @@ export const hyperLogLogs: Family = {
     ['SET', 'sketch:11', 'HYLL, but not one of them'],
   ],
   generators: {
+    // Redis takes seconds over its own self-test, so only Velo is asked.
+    pfselftest: (dice) =>
+      dice.random.chance(0.05)
+        ? { args: ['PFSELFTEST'], mirror: async (reply) => expect(reply).toEqual({ status: 'OK' }) }
+        : { args: ['PFSELFTEST', 'extra'] },
     pfadd: (dice) => ['PFADD', key(dice), elements(dice, 0, dice.pick(3, 3, 100))],
     pfcount: (dice) => ['PFCOUNT', dice.many(1, dice.pick(1, 3), () => key(dice))],
     pfmerge: (dice) => ['PFMERGE', dice.many(1, dice.pick(2, 3), () => key(dice))],
