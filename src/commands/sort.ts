@@ -167,7 +167,7 @@ export const sortCommands: readonly Command[] = [
     arity: -2,
     flags: 'write denyoom',
     categories: 'set sortedset list dangerous',
-    keys: READS_KEY,
+    keys: [...READS_KEY, { flags: 'OW update', begin: { keyword: 'STORE', startFrom: 2 } }],
     findKeys: findSortKeys,
     syntax: `${SYNTAX} [STORE destination]`,
     summary: 'Sorts the elements of a list, set or sorted set, and can store the result.',
