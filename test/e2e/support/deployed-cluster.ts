@@ -1,7 +1,7 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { kinds, secretText } from '../../../src/kube/kinds.ts';
 import { LABELS, PORTS } from '../../../src/spec/names.ts';
-import { api, apply, createNamespace, eventually, kubectl, OPERATOR_NAMESPACE } from './kubernetes.ts';
+import { api, apply, createNamespace, eventually, kubectl, OPERATOR_NAMESPACE, run } from './kubernetes.ts';
 
 /** A VeloCluster in a namespace of its own, as its user sees it. */
 export class DeployedCluster {
@@ -29,6 +29,11 @@ export class DeployedCluster {
 
   kubectl(...args: string[]) {
     return kubectl('-n', this.namespace, ...args);
+  }
+
+  /** Runs a command of the kubectl plugin on this cluster. */
+  velo(command: string, ...args: string[]) {
+    return run(process.execPath, ['dist/cli/main.js', command, this.name, '-n', this.namespace, ...args]);
   }
 
   ref(name: string) {
