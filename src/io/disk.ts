@@ -25,6 +25,8 @@ export interface DiskFile {
   /** Writes all of `data` or throws. Until a `sync` ends, a power cut may drop, tear or reorder writes. */
   write(data: Uint8Array, offset: number): void;
   truncate(size: number): void;
+  /** Gives a range's blocks back to the file system, where it can take them. The range may then read as zeros. */
+  discard(offset: number, length: number): void;
   /** Makes the writes that came before this call survive a power cut. */
   sync(): Promise<void>;
   close(): void;
@@ -40,7 +42,7 @@ export class UnreadableFileError extends Error {
   constructor(
     readonly path: string,
     readonly reason: 'damaged' | 'newer',
-    detail: string,
+    readonly detail: string,
   ) {
     super(
       reason === 'damaged'

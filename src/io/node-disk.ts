@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
+import { trimSync } from 'fs-native-extensions';
 import type { Disk, DiskFile, DiskSpace } from './disk.ts';
 
 const read = promisify(fs.read);
@@ -106,6 +107,14 @@ class NodeFile implements DiskFile {
 
   truncate(size: number): void {
     fs.ftruncateSync(this.descriptor, size);
+  }
+
+  discard(offset: number, length: number): void {
+    try {
+      trimSync(this.descriptor, offset, length);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'ENOTSUP') throw error;
+    }
   }
 
   async sync(): Promise<void> {

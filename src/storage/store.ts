@@ -234,7 +234,10 @@ export interface Store extends Keys {
 
   /** Set from `beginTransfer` until the last chunk is durable, across restarts. The keys must not be served meanwhile. */
   readonly transfer: Transfer | undefined;
-  /** Durably empties the plan's range in every space. A whole transfer also takes `checkpoint` back to ORIGIN. */
+  /**
+   * Durably starts replacing the plan's range in every space.
+   * A whole transfer empties the store, damaged or not, and takes `checkpoint` back to ORIGIN.
+   */
   beginTransfer(plan: TransferPlan): Promise<void>;
   /**
    * Takes the chunk that was read from `transfer.next`; wait for it before giving the next. After the last chunk it

@@ -189,6 +189,7 @@ export class SimDisk implements Disk {
         if (fitting.length < data.length) throw diskError(this.fullCode);
       },
       truncate: (size) => change({ size }),
+      discard: (offset, length) => change({ offset, data: Buffer.alloc(Math.max(0, Math.min(length, contents().size - offset))) }),
       sync: async () => {
         contents();
         const covered = new Set(inode.unsynced);

@@ -1,7 +1,7 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { type LogPosition, ORIGIN } from '../../io/log-position.ts';
-import { SPACE_COUNT, type Transfer } from '../store.ts';
-import { type Directory, EMPTY_DIRECTORY } from './directory.ts';
+import { type PositionRange, type RangeSize, SPACE_COUNT, type Transfer } from '../store.ts';
+import { type Directory, EMPTY_DIRECTORY, groupEnd, groupsOf, groupStart } from './directory.ts';
 
 /** Records name a table, not a space, so that clearing and swapping spaces only changes which table each one has. */
 export interface SpaceState {
@@ -51,4 +51,20 @@ export function directoryOfTable(checkpoint: Checkpoint, table: number): Directo
     if (spaces[space].table === table) return checkpoint.directories[space];
   }
   return EMPTY_DIRECTORY;
+}
+
+/** Takes each group's keys to be spread evenly over its positions. The pages of large trees are not counted. */
+export function estimateSize(checkpoint: Checkpoint, range: PositionRange): RangeSize {
+  let [keyCount, diskBytes] = [0, 0];
+  for (const [space, directory] of checkpoint.directories.entries()) {
+    const groups = groupsOf(directory);
+    const scale = checkpoint.spaces[space].keyCount / Math.max(1, groups.reduce((sum, group) => sum + group.keyCount, 0));
+    for (const [index, group] of groups.entries()) {
+      const [start, end] = [groupStart(directory, index), groupEnd(directory, index)];
+      const share = Math.max(0, Math.min(end, range.end) - Math.max(start, range.start)) / (end - start);
+      keyCount += group.keyCount * share * scale;
+      diskBytes += group.diskBytes * share;
+    }
+  }
+  return { keyCount: Math.round(keyCount), diskBytes: Math.round(diskBytes) };
 }

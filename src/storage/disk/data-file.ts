@@ -1,4 +1,4 @@
-import { crc32 } from '@node-rs/crc32';
+import { crc32c } from '@node-rs/crc32';
 import { type Disk, type DiskFile, UnreadableFileError } from '../../io/disk.ts';
 import type { Extent } from './extent.ts';
 
@@ -22,7 +22,7 @@ export class DataFile {
     const fits = scratch !== undefined && extent.length <= scratch.length;
     const block = fits ? scratch.subarray(0, extent.length) : Buffer.allocUnsafe(extent.length);
     const count = this.file.read(block, extent.offset);
-    if (count === extent.length && crc32(block) === extent.checksum) return block;
+    if (count === extent.length && crc32c(block) === extent.checksum) return block;
 
     const fault = count < extent.length ? 'are past its end' : 'have the wrong checksum';
     const error = new UnreadableFileError(
@@ -38,6 +38,6 @@ export class DataFile {
   async readLater(extent: Extent): Promise<Buffer | undefined> {
     const block = Buffer.allocUnsafe(extent.length);
     const count = await this.file.readLater(block, extent.offset);
-    return count === extent.length && crc32(block) === extent.checksum ? block : undefined;
+    return count === extent.length && crc32c(block) === extent.checksum ? block : undefined;
   }
 }

@@ -68,3 +68,7 @@ export function groupEnd(directory: Directory, index: number): number {
 export function groupDueAt(directory: Directory, index: number): number {
   return directory[index * ROW_FIELDS + DUE_FIELD];
 }
+
+export function setGroupDueAt(directory: Directory, index: number, dueAt: number): void {
+  directory[index * ROW_FIELDS + DUE_FIELD] = dueAt;
+}

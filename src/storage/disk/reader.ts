@@ -54,8 +54,13 @@ export class Reader {
 
   /** A long value. It is valid until the next value or page is read. */
   value(pointer: ValuePointer, checkpoint: Checkpoint): Buffer {
-    const stored = this.data.read(pointer, this.storedScratch);
+    const stored = this.storedValue(pointer);
     return this.decompressor.decompress(stored, pointer.codec, checkpoint.dictionaries, this.valueScratch);
+  }
+
+  /** As `value`, but still compressed. */
+  storedValue(extent: Extent): Buffer {
+    return this.data.read(extent, this.storedScratch);
   }
 
   /** A record's payload, wherever it is kept. It is valid as long as a value is. */

@@ -1,0 +1,99 @@
+import type { Disk } from '../../io/disk.ts';
+import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
+import { Reader } from '../disk/reader.ts';
+import { BlockWriter } from '../flush/block-writer.ts';
+import type { Compressors } from '../flush/dictionaries.ts';
+import { writeGeneration } from '../flush/flush.ts';
+import type { FlushJob, FlushResult } from '../flush/job.ts';
+import { PageUsage } from '../flush/page-usage.ts';
+import { Shelf } from '../flush/shelf.ts';
+import type { LayoutSettings } from '../settings.ts';
+import { CheckpointReader, HASH_MODULUS } from '../snapshot/checkpoint-reader.ts';
+import { scrubCheckpoint, type ScrubResult } from '../snapshot/scrub.ts';
+import type { Bookmark, KeyDigest, PositionRange, RangeDigest, SnapshotChunk } from '../store.ts';
+
+/** All the work on the disk that no command waits for. Checkpoints are named by number, and must be kept meanwhile. */
+export interface Background {
+  /** The checkpoints that the last process left, the oldest first. The last is the store's. */
+  open(): Promise<Checkpoint[]>;
+  flush(job: FlushJob): Promise<FlushResult>;
+  /** Calls to this and to `flush` must not overlap. */
+  keepOnly(numbers: readonly number[]): Promise<void>;
+  read(number: number, from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk>;
+  digest(number: number, range: PositionRange): Promise<RangeDigest>;
+  keyDigests(number: number, range: PositionRange): Promise<KeyDigest[]>;
+  scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult>;
+  close(): Promise<void>;
+}
+
+const GROUP_CACHE_BYTES = 256 * 1024;
+/** A long digest lets a waiting flush run after this many bytes. */
+const DIGEST_STEP_BYTES = 1024 * 1024;
+
+/** The background's work itself. The worker runs it in production, and the caller's own thread does in the simulator. */
+export class LocalBackground implements Background {
+  private shelf!: Shelf;
+  private reader!: Reader;
+  private readonly compressors: Compressors = new Map();
+
+  constructor(
+    private readonly disk: Disk,
+    private readonly layout: LayoutSettings,
+    private readonly pause: () => Promise<void> = async (): Promise<void> => {},
+  ) {}
+
+  async open(): Promise<Checkpoint[]> {
+    this.shelf = new Shelf(this.disk);
+    this.reader = new Reader(this.shelf.data, GROUP_CACHE_BYTES);
+    await this.shelf.settleNames();
+    return this.shelf.checkpoints;
+  }
+
+  async flush(job: FlushJob): Promise<FlushResult> {
+    const { shelf, reader, compressors, layout } = this;
+    await shelf.prepareToWrite();
+    const base = job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
+    const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
+    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, compressors, layout });
+    const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
+    return { checkpoint, pages: flushed.pages, writtenBytes: blocks.writtenBytes + bytes };
+  }
+
+  keepOnly(numbers: readonly number[]): Promise<void> {
+    return this.shelf.keepOnly(numbers);
+  }
+
+  async read(number: number, from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk> {
+    return this.readerOf(number).read(from, end, maxBytes);
+  }
+
+  async digest(number: number, range: PositionRange): Promise<RangeDigest> {
+    const sum = { keyCount: 0, hash: 0, bytes: 0 };
+    let pausedAt = 0;
+    for (const { hash, bytes } of this.readerOf(number).digests(range)) {
+      sum.keyCount++;
+      sum.hash = (sum.hash + hash) % HASH_MODULUS;
+      sum.bytes += bytes;
+      if (sum.bytes - pausedAt < DIGEST_STEP_BYTES) continue;
+      pausedAt = sum.bytes;
+      await this.pause();
+    }
+    return sum;
+  }
+
+  async keyDigests(number: number, range: PositionRange): Promise<KeyDigest[]> {
+    return Array.from(this.readerOf(number).digests(range), ({ space, key, position, hash }) => ({ space, key, position, hash }));
+  }
+
+  async scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult> {
+    return scrubCheckpoint(this.reader, this.shelf.get(number).checkpoint, from, maxBytes);
+  }
+
+  async close(): Promise<void> {
+    this.shelf?.data.file.close();
+  }
+
+  private readerOf(number: number): CheckpointReader {
+    return new CheckpointReader(this.reader, this.shelf.get(number).checkpoint);
+  }
+}

@@ -1,0 +1,38 @@
+import { BinaryReader, BinaryWriter } from '../../io/binary.ts';
+import { Codec } from '../disk/codec.ts';
+import type { Extent } from '../disk/extent.ts';
+import type { Reader } from '../disk/reader.ts';
+import { type Branch, isLeafPage, readPage, writePage } from '../tree/node.ts';
+import { type BlockWriter, Lane } from './block-writer.ts';
+import type { Dictionaries } from './dictionaries.ts';
+
+/** Writes a job's new pages, with each link turned from a page's number into its extent, and returns the extents. */
+export function writeTreePages(pages: Buffer, blocks: BlockWriter, dictionaries: Dictionaries | undefined): Extent[] {
+  const written: Extent[] = [];
+  const branch = new BinaryWriter();
+  const block = new BinaryWriter();
+  for (const reader = new BinaryReader(pages); !reader.done; ) {
+    let page = reader.raw(reader.uint32());
+    if (!isLeafPage(page)) {
+      branch.length = 0;
+      writePage(branch, readPage(page, written));
+      page = branch.view();
+    }
+    const { codec, stored } = dictionaries?.compress(page) ?? { codec: Codec.raw, stored: page };
+    block.length = 0;
+    written.push(blocks.write(Lane.tree, block.uint8(codec).raw(stored).view()));
+  }
+  return written;
+}
+
+/** Visits a page and all below it. A leaf's extent is in its parent, so only the branches are read. */
+export function visitTreePages(reader: Reader, root: Extent, visit: (extent: Extent) => void): void {
+  const page = reader.page(root);
+  visit(root);
+  if (isLeafPage(page)) return;
+  const { height, links } = readPage(page) as Branch;
+  for (const { extent } of links) {
+    if (height === 1) visit(extent!);
+    else visitTreePages(reader, extent!, visit);
+  }
+}

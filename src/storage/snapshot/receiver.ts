@@ -1,0 +1,124 @@
+import { DecodeError } from '../../io/binary.ts';
+import { compareLogPositions, ORIGIN } from '../../io/log-position.ts';
+import type { Checkpointer } from '../checkpointer.ts';
+import type { KeyEditor } from '../key-editor.ts';
+import type { Layers } from '../layers.ts';
+import { POSITION_COUNT } from '../position.ts';
+import { type Bookmark, type Keys, type PositionRange, type SnapshotChunk, SPACE_COUNT, type TransferPlan } from '../store.ts';
+import { decodeChunk, type SnapshotRecord } from './chunk-format.ts';
+
+const DELETE_STEP_KEYS = 4096;
+
+/** Turns snapshot chunks into ordinary changes. Progress is part of the state, so each checkpoint saves it with the data. */
+export class Receiver {
+  constructor(
+    private readonly layers: Layers,
+    private readonly keys: Pick<Keys, 'get' | 'scan'>,
+    private readonly editor: KeyEditor,
+    private readonly checkpointer: Checkpointer,
+  ) {}
+
+  /** For a whole transfer, the store must have just been rolled back. */
+  async begin(plan: TransferPlan): Promise<void> {
+    const { layers, checkpointer } = this;
+    const whole = isWhole(plan.range);
+    if (whole) {
+      for (let space = 0; space < SPACE_COUNT; space++) layers.clear(space);
+      layers.seed = plan.seed;
+      checkpointer.standAt(ORIGIN);
+    } else if (compareLogPositions(checkpointer.applied, plan.at) !== 0 || plan.seed !== layers.seed) {
+      throw new Error(`a range as of seq ${plan.at.seq} cannot replace one of a store at seq ${checkpointer.applied.seq}`);
+    }
+    const { source, at, seed, range } = plan;
+    layers.transfer = { source, at, seed, range, next: { position: range.start, offset: 0 }, receivedBytes: 0 };
+    await this.save(whole);
+  }
+
+  async receive({ data, next }: SnapshotChunk): Promise<void> {
+    const { layers, checkpointer } = this;
+    const { transfer } = layers;
+    if (transfer === undefined) throw new Error('a snapshot chunk came while no transfer was under way');
+    const records = this.decode(data);
+
+    // What the store held is deleted just ahead of what replaces it, so a resumed transfer has nothing to catch up on.
+    const replaced = { start: firstUntouched(transfer.next), end: next === undefined ? transfer.range.end : firstUntouched(next) };
+    if (!isWhole(transfer.range)) this.deleteAll(replaced);
+    this.apply(records);
+
+    if (next === undefined) {
+      layers.transfer = undefined;
+      checkpointer.standAt(transfer.at);
+      return this.save(false);
+    }
+    layers.transfer = { ...transfer, next, receivedBytes: transfer.receivedBytes + data.length };
+    this.mark();
+    await checkpointer.relief();
+  }
+
+  load(data: Buffer): void {
+    this.apply(this.decode(data));
+  }
+
+  deleteRange(space: number, range: PositionRange, count: number): number {
+    const { keys, next } = this.keys.scan(space, range, count);
+    for (const key of keys) this.editor.delete(space, key);
+    return next;
+  }
+
+  private deleteAll({ start, end }: PositionRange): void {
+    for (let space = 0; space < SPACE_COUNT; space++) {
+      for (let next = start; next < end; ) next = this.deleteRange(space, { start: next, end }, DELETE_STEP_KEYS);
+    }
+  }
+
+  /** Checks, before anything changes, that each run of elements goes on from where its tree ends. */
+  private decode(data: Buffer): SnapshotRecord[] {
+    const records = decodeChunk(data);
+    for (const [index, record] of records.entries()) {
+      if (record.type === 'elements' && record.rank !== this.sizeBefore(record, records[index - 1])) {
+        throw new DecodeError(`a snapshot chunk has elements from rank ${record.rank}, which is not where their tree ends`);
+      }
+    }
+    return records;
+  }
+
+  private sizeBefore({ space, key }: SnapshotRecord, previous: SnapshotRecord | undefined): number | undefined {
+    if (previous === undefined) return this.keys.get(space, key)?.tree?.size;
+    const isItsHead = previous.type === 'key' && previous.space === space && previous.key === key;
+    return isItsHead && previous.treeSize !== undefined ? 0 : undefined;
+  }
+
+  private apply(records: readonly SnapshotRecord[]): void {
+    for (const record of records) {
+      const { space, key } = record;
+      if (record.type === 'elements') {
+        const tree = this.editor.edit(space, key);
+        for (const element of record.elements) tree.append(element.key, element.value);
+      } else if (record.treeSize === undefined) {
+        this.editor.put(space, key, record, record.body);
+      } else {
+        this.editor.create(space, key, record, record.body);
+      }
+    }
+  }
+
+  private mark(): void {
+    const { epoch, seq } = this.checkpointer.applied;
+    this.layers.active.changes++;
+    this.checkpointer.markApplied(epoch, seq);
+  }
+
+  private async save(fresh: boolean): Promise<void> {
+    if (!fresh) this.mark();
+    this.checkpointer.unpin(await this.checkpointer.pinApplied(fresh));
+  }
+}
+
+export function isWhole(range: PositionRange): boolean {
+  return range.start === 0 && range.end >= POSITION_COUNT;
+}
+
+/** The first position that nothing before the bookmark has written to. */
+function firstUntouched({ position, offset }: Bookmark): number {
+  return offset === 0 ? position : position + 1;
+}

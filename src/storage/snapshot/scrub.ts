@@ -1,0 +1,60 @@
+import { UnreadableFileError } from '../../io/disk.ts';
+import type { Checkpoint } from '../disk/checkpoint.ts';
+import { groupAt, groupEnd, groupIndexOf, groupStart } from '../disk/directory.ts';
+import { type Extent, readPointer } from '../disk/extent.ts';
+import { Group } from '../disk/group.ts';
+import type { Reader } from '../disk/reader.ts';
+import { visitTreePages } from '../flush/tree-pages.ts';
+import { POSITION_COUNT } from '../position.ts';
+import { Shape } from '../record.ts';
+import type { PositionRange, ScrubStep } from '../store.ts';
+import { decodeTreePayload } from '../tree/payload.ts';
+
+export interface ScrubResult extends ScrubStep {
+  /** What was wrong with the first of them. */
+  readonly fault: string | undefined;
+}
+
+/** Reads every block of the groups from a position on, past every cache of Velo's, until `maxBytes` are checked. */
+export function scrubCheckpoint(reader: Reader, checkpoint: Checkpoint, from: number, maxBytes: number): ScrubResult {
+  const directories = checkpoint.directories.filter((directory) => directory.length > 0);
+  const damaged: PositionRange[] = [];
+  let fault: string | undefined;
+  let next = from;
+  let bytes = 0;
+  do {
+    let stepEnd = POSITION_COUNT;
+    for (const directory of directories) {
+      const index = groupIndexOf(directory, next);
+      const range = { start: groupStart(directory, index), end: groupEnd(directory, index) };
+      stepEnd = Math.min(stepEnd, range.end);
+      // A group that began earlier was checked on the way here.
+      if (range.start < next && next !== from) continue;
+      try {
+        bytes += checkGroup(reader, groupAt(directory, index), checkpoint.seed);
+      } catch (error) {
+        if (!(error instanceof UnreadableFileError)) throw error;
+        damaged.push(range);
+        fault ??= error.detail;
+      }
+    }
+    next = stepEnd;
+  } while (next < POSITION_COUNT && bytes < maxBytes);
+  return { next, bytes, damaged, fault };
+}
+
+function checkGroup(reader: Reader, index: Extent, seed: number): number {
+  let bytes = index.length;
+  const check = (extent: Extent): void => {
+    bytes += reader.storedValue(extent).length;
+  };
+  for (const records of reader.buckets(new Group(reader.data.read(index)), 0, seed)) {
+    for (const record of records) {
+      bytes += record.length;
+      if (record.external) check(readPointer(record.payloadReader()));
+      if (record.shape !== Shape.paged) continue;
+      visitTreePages(reader, decodeTreePayload(Shape.paged, record.payload()).root.extent!, check);
+    }
+  }
+  return bytes;
+}
