@@ -165,6 +165,10 @@ export class Engine implements Seam.Store {
     return this.snapshots.take();
   }
 
+  pinCheckpoint(): Seam.Snapshot {
+    return this.snapshots.of(this.layers.checkpoint);
+  }
+
   reopenSnapshot(at: LogPosition): Seam.Snapshot | undefined {
     return this.snapshots.reopen(at, this.layers.checkpoint);
   }

@@ -20,7 +20,7 @@ export class Snapshots {
     inherited: readonly Checkpoint[],
     clock: Clock,
   ) {
-    const held = inherited.map((checkpoint) => this.over(checkpointer.pin(checkpoint)));
+    const held = inherited.map((checkpoint) => this.of(checkpoint));
     if (held.length === 0) return;
     this.cancelExpiry = clock.after(INHERITED_PIN_MS, () => held.forEach((snapshot) => snapshot.release()));
   }
@@ -29,10 +29,14 @@ export class Snapshots {
     return this.over(await this.checkpointer.pinApplied());
   }
 
+  of(checkpoint: Checkpoint): Snapshot {
+    return this.over(this.checkpointer.pin(checkpoint));
+  }
+
   reopen(at: LogPosition, current: Checkpoint): Snapshot | undefined {
     const candidates = [current, ...Array.from(this.open, (pin) => pin.checkpoint)];
     const found = candidates.find((each) => each.transfer === undefined && compareLogPositions(each.at, at) === 0);
-    return found === undefined ? undefined : this.over(this.checkpointer.pin(found));
+    return found === undefined ? undefined : this.of(found);
   }
 
   /** Runs a read with the checkpoint pinned, so that its pages cannot be reused under it. */

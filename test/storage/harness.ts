@@ -1,0 +1,115 @@
+import type { Clock } from '../../src/io/clock.ts';
+import type { Disk } from '../../src/io/disk.ts';
+import { openStore } from '../../src/storage/open.ts';
+import { ALL_POSITIONS, POSITION_COUNT } from '../../src/storage/position.ts';
+import { decodeChunk } from '../../src/storage/snapshot/chunk-format.ts';
+import type { Bookmark, Snapshot, Store, StoreOptions } from '../../src/storage/store.ts';
+import type { Random } from '../support/random.ts';
+
+/** Time that passes only when a test says so. */
+export class ManualClock implements Clock {
+  nowMs = 0;
+  private timers = new Set<{ atMs: number; action: () => void }>();
+
+  monotonicMs = () => this.nowMs;
+  wallMs = () => this.nowMs;
+  soon = (action: () => void) => queueMicrotask(action);
+
+  after(delayMs: number, action: () => void) {
+    const timer = { atMs: this.nowMs + delayMs, action };
+    this.timers.add(timer);
+    return () => void this.timers.delete(timer);
+  }
+
+  advance(ms: number) {
+    this.nowMs += ms;
+    const due = [...this.timers].filter((timer) => timer.atMs <= this.nowMs);
+    for (const timer of due) if (this.timers.delete(timer)) timer.action();
+  }
+}
+
+/** A store, and the part of a member that drives it. */
+export class Driver {
+  seq: number;
+
+  private constructor(
+    readonly store: Store,
+    readonly clock: ManualClock,
+  ) {
+    this.seq = store.checkpoint.seq;
+  }
+
+  static async open(disk: Disk, options: StoreOptions = {}) {
+    const clock = new ManualClock();
+    return new Driver(await openStore(disk, { clock, memoryBytes: 1 << 20, ...options }), clock);
+  }
+
+  commit() {
+    this.store.markApplied(1, ++this.seq);
+    this.store.markDurable(this.seq);
+  }
+
+  async checkpoint() {
+    this.commit();
+    (await this.store.snapshot()).release();
+    await settle();
+  }
+
+  async fill(count: number, valueOf: (index: number) => string, prefix = 'key:') {
+    for (let index = 0; index < count; index++) {
+      this.store.put(0, prefix + index, 0, 0, valueOf(index));
+      this.commit();
+      if (this.store.congested) await settle();
+    }
+    await this.checkpoint();
+  }
+}
+
+/** A simulated disk answers at once, so one turn of the event loop finishes all the work that can be done. */
+export function settle() {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+export const START: Bookmark = { position: 0, offset: 0 };
+
+export function scanAll(store: Store, space: number, count = 50) {
+  const keys = [];
+  for (let start = 0; start < POSITION_COUNT;) {
+    const page = store.scan(space, { start, end: POSITION_COUNT }, count);
+    keys.push(...page.keys);
+    start = page.next;
+  }
+  return keys;
+}
+
+export async function chunksOf(snapshot: Snapshot, maxBytes: number, range = ALL_POSITIONS) {
+  const chunks = [];
+  for (
+    let from: Bookmark | undefined = { position: range.start, offset: 0 };
+    from !== undefined;
+    from = chunks.at(-1)!.next
+  ) {
+    chunks.push(await snapshot.read(from, range.end, maxBytes));
+  }
+  return chunks;
+}
+
+export async function recordsOf(snapshot: Snapshot, maxBytes: number) {
+  return (await chunksOf(snapshot, maxBytes)).flatMap((chunk) => decodeChunk(chunk.data));
+}
+
+const CITIES = ['Lisbon', 'Oslo', 'Nairobi', 'Osaka', 'Quito', 'Perth', 'Tallinn', 'Accra'];
+
+export function userJson(random: Random) {
+  const id = random.int(1, 1e9);
+  const city = random.pick(CITIES);
+  const active = random.chance(0.5);
+  return JSON.stringify({
+    id,
+    email: `user${id}@example.com`,
+    address: { city, country: 'unknown' },
+    active,
+    roles: ['reader', 'commenter'],
+    plan: 'standard',
+  });
+}
