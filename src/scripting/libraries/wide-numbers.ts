@@ -12,11 +12,13 @@ const RADIXES: Readonly<Record<string, number>> = { d: 10, i: 10, u: 10, o: 8, x
 /** `string.format`: an integer that needs more than 31 bits is formatted here, and handed on as a string. */
 export function widenFormat(lua: Lua, original: CFunction): CFunction {
   return (state: State): number => {
+    if (!hasWideArgument(lua, state)) return original(state);
+
     let argument = 1;
     const format = lua.string(state, 1).replace(CONVERSION, (conversion, flags, width, precision, letter) => {
       if (letter === undefined) return conversion;
       const value = Math.trunc(lua.api.lua_tonumber(state, ++argument));
-      if (!(letter in RADIXES) || (value >= 0 && value < 2 ** 31)) return conversion;
+      if (!(letter in RADIXES) || !isWide(value)) return conversion;
 
       const digits = precision === undefined ? undefined : Number(precision);
       lua.pushString(state, formatInteger(value, letter, flags, Number(width), digits));
@@ -27,6 +29,15 @@ export function widenFormat(lua: Lua, original: CFunction): CFunction {
     lua.api.lua_replace(state, 1);
     return original(state);
   };
+}
+
+function isWide(value: number): boolean {
+  return !(value >= 0 && value < 2 ** 31);
+}
+
+function hasWideArgument({ api }: Lua, state: State): boolean {
+  for (let index = api.lua_gettop(state); index > 1; index--) if (isWide(api.lua_tonumber(state, index))) return true;
+  return false;
 }
 
 function formatInteger(
