@@ -52,7 +52,7 @@ export class Engine implements Seam.Store {
     this.dueFinder = new DueFinder(this.layers);
     this.prefetcher = new Prefetcher(this.layers, this.lookup, clock);
     this.checkpointer = new Checkpointer(this.layers, background, budget, clock, { progress, failed });
-    this.snapshots = new Snapshots(this.checkpointer, background, failed, checkpoints.slice(0, -1), clock);
+    this.snapshots = new Snapshots(this.checkpointer, background, this.data, failed, checkpoints.slice(0, -1), clock);
     this.receiver = new Receiver(this.layers, this, this.editor, this.checkpointer);
   }
 

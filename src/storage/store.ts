@@ -125,11 +125,13 @@ export interface KeyDigest extends KeyRef {
   readonly hash: number;
 }
 
-/** A pinned checkpoint: every space as of one entry. Its reads run off the main thread. */
+/** A pinned checkpoint: every space as of one entry. Its bulk reads run off the main thread. */
 export interface Snapshot {
   readonly at: LogPosition;
   readonly seed: number;
   readonly keyCount: number;
+  /** The same keys one at a time, read in place on the caller's thread. */
+  readonly keys: Pick<Keys, 'get' | 'scan' | 'count'>;
   /** About `maxBytes` of records, in position order, from `from` up to the position `end`. See `decodeChunk`. */
   read(from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk>;
   digest(range: PositionRange): Promise<RangeDigest>;

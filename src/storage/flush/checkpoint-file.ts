@@ -1,4 +1,4 @@
-import zstd from 'zstd-napi';
+import { compress, decompress } from 'zstd-napi';
 import { BinaryReader, BinaryWriter, DecodeError } from '../../io/binary.ts';
 import { fromText, toText } from '../../io/bytes.ts';
 import type { Disk } from '../../io/disk.ts';
@@ -31,13 +31,13 @@ export function listCheckpoints(disk: Disk): number[] {
 
 /** Returns the number of bytes written. */
 export async function writeCheckpoint(disk: Disk, saved: SavedCheckpoint): Promise<number> {
-  const body = zstd.compress(encodeCheckpoint(saved), { compressionLevel: COMPRESSION_LEVEL });
+  const body = compress(encodeCheckpoint(saved), { compressionLevel: COMPRESSION_LEVEL });
   await writeStateFile(disk, checkpointName(saved.checkpoint.number), FORMAT, body);
   return body.length;
 }
 
 export function readCheckpoint(disk: Disk, number: number): SavedCheckpoint {
-  return readStateFile(disk, checkpointName(number), FORMAT, (body) => decodeCheckpoint(zstd.decompress(body), number))!;
+  return readStateFile(disk, checkpointName(number), FORMAT, (body) => decodeCheckpoint(decompress(body), number))!;
 }
 
 export function encodeCheckpoint({ checkpoint, usage }: SavedCheckpoint): Buffer {
@@ -70,7 +70,10 @@ export function decodeCheckpoint(body: Buffer, number: number): SavedCheckpoint 
   const transfer = readTransfer(reader);
   const usage = new PageUsage(new Uint16Array(readArray(reader, Uint16Array.BYTES_PER_ELEMENT)));
   const { usedBytes } = usage;
-  return { checkpoint: { number, at, seed, spaces, directories, cleared, dictionaries, prefixes, transfer, usedBytes }, usage };
+  return {
+    checkpoint: { number, at, seed, spaces, directories, cleared, dictionaries, prefixes, transfer, usedBytes },
+    usage,
+  };
 }
 
 function writeTransfer(writer: BinaryWriter, transfer: Transfer | undefined): void {

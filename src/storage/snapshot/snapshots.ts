@@ -3,7 +3,9 @@ import { compareLogPositions, type LogPosition } from '../../io/log-position.ts'
 import type { Background } from '../background/background.ts';
 import type { Checkpointer } from '../checkpointer.ts';
 import type { Checkpoint } from '../disk/checkpoint.ts';
+import type { DataFile } from '../disk/data-file.ts';
 import type { Snapshot } from '../store.ts';
+import { CheckpointKeys } from './checkpoint-keys.ts';
 
 /** How long after a restart the last process's snapshots wait to be reopened. */
 export const INHERITED_PIN_MS = 10 * 60_000;
@@ -16,6 +18,7 @@ export class Snapshots {
   constructor(
     private readonly checkpointer: Checkpointer,
     private readonly background: Background,
+    private readonly data: DataFile,
     private readonly onError: (error: Error) => void,
     inherited: readonly Checkpoint[],
     clock: Clock,
@@ -69,6 +72,7 @@ export class Snapshots {
       at,
       seed,
       keyCount: spaces.reduce((sum, space) => sum + space.keyCount, 0),
+      keys: new CheckpointKeys(this.data, checkpoint, () => this.open.has(pin)),
       read: (from, end, maxBytes) => guarded(() => background.read(number, from, end, maxBytes)),
       digest: (range) => guarded(() => background.digest(number, range)),
       keyDigests: (range) => guarded(() => background.keyDigests(number, range)),
