@@ -110,7 +110,9 @@ export function parseDouble(text: Bytes, error: ReplyError = NOT_A_FLOAT): numbe
 
 /** A blocking command's timeout in seconds, as milliseconds. 0 waits for ever. */
 export function parseTimeoutSeconds(text: Bytes): number {
-  const seconds = parseDouble(text, commandError('timeout is not a float or out of range'));
+  // Redis reads a long double here, so a number too large or too small for a double is still a number.
+  const seconds = toDouble(text) ?? (splitFloat(text) === undefined ? NaN : Number(text));
+  if (Number.isNaN(seconds)) throw commandError('timeout is not a float or out of range');
   return checkTimeout(Math.ceil(seconds * 1000));
 }
 

@@ -110,7 +110,7 @@ export class CommandRunner {
         return OK;
       }
       const command = find(args);
-      if (command === undefined) throw commandError(`unknown command '${args[0]}'`);
+      if (command === undefined) throw unknown(args);
       if (command.arity < 0 ? args.length < -command.arity : args.length !== command.arity)
         throw wrongArity(command.name);
       return this.finish(command, call);
@@ -159,6 +159,13 @@ export class CommandRunner {
 
 function find(args: readonly string[]) {
   return table.get(args[0].toLowerCase()) ?? table.get(`${args[0]}|${args[1]}`.toLowerCase());
+}
+
+function unknown([name, subcommand]: readonly string[]) {
+  const isContainer = dataCommands.some((command) => command.name.startsWith(`${name.toLowerCase()}|`));
+  if (!isContainer) return commandError(`unknown command '${name}'`);
+  if (subcommand === undefined) return wrongArity(name);
+  return commandError(`unknown subcommand '${subcommand}'. Try ${name.toUpperCase()} HELP.`);
 }
 
 function simplify(reply: Reply): unknown {

@@ -106,6 +106,7 @@ export const listSearchCommands: readonly Command[] = [
     syntax: 'key element [RANK rank] [COUNT num-matches] [MAXLEN len]',
     summary: 'Finds the indexes of an element in a list.',
     since: '6.0.6',
+    difference: 'RANK -9223372036854775808, which overflows in Redis 7.0, is refused.',
     run: (call) => inSlices(findPositions(call)),
   },
   {

@@ -56,7 +56,7 @@ export const lists: Family = {
         'LPOS',
         key(dice),
         element(dice),
-        dice.maybe('RANK', dice.pick<number | string>(dice.index(), dice.int(-3, 3), '-9223372036854775808')),
+        dice.maybe('RANK', dice.pick<number | string>(dice.index(), dice.int(-3, 3), '-9223372036854775807')),
       ],
       [dice.maybe('COUNT', dice.int(-1, 4)), dice.maybe('MAXLEN', dice.index())],
     ],
