@@ -9,7 +9,7 @@ const shared = {
   // These packages ship as ES modules only, so jest has to compile them too.
   transformIgnorePatterns: [
     '/node_modules/(?!(@kubernetes/client-node|openid-client|oauth4webapi|jose|@peculiar|asn1js)/)',
-    '/dist/',
+    '<rootDir>/dist/',
   ],
   // Jest looks globals up through a proxy, which is slow in hot loops.
   sandboxInjectedGlobals: ['Math'],

@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
 import { systemClock } from '../src/io/clock.ts';
 import { KubeClient, REQUEST_TIMEOUT_MS } from '../src/kube/client.ts';
-import { type Connection, hasStatus } from '../src/kube/connection.ts';
+import { hasStatus } from '../src/kube/api-error.ts';
+import type { Connection } from '../src/kube/connection.ts';
 import { keyOf, kinds, type KubeObject } from '../src/kube/kinds.ts';
 import { LeaderElection } from '../src/kube/leader-election.ts';
 import type { Watcher } from '../src/kube/watcher.ts';

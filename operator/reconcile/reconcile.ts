@@ -1,5 +1,5 @@
 import type { Finding } from '../../src/control/view.ts';
-import { hasStatus } from '../../src/kube/connection.ts';
+import { hasStatus } from '../../src/kube/api-error.ts';
 import { runImport } from './import.ts';
 import { Blocked, type Pass, type Step } from './pass.ts';
 import { rollStalePods } from './roll.ts';

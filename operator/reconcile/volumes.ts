@@ -1,5 +1,5 @@
 import type { Finding } from '../../src/control/view.ts';
-import { hasStatus } from '../../src/kube/connection.ts';
+import { hasStatus } from '../../src/kube/api-error.ts';
 import { kinds, type PersistentVolumeClaim } from '../../src/kube/kinds.ts';
 import { ownedMetadata } from '../../src/kube/ownership.ts';
 import { ANNOTATIONS, claimName, LABELS, memberName, ordinalOf } from '../../src/spec/names.ts';

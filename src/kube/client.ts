@@ -1,5 +1,6 @@
 import { text } from 'node:stream/consumers';
-import { type ApiRequest, Connection, hasStatus, type Target } from './connection.ts';
+import { hasStatus } from './api-error.ts';
+import { type ApiRequest, Connection, type Target } from './connection.ts';
 import { type Kind, kinds, type KubeObject, pathOf, type Ref } from './kinds.ts';
 
 export const REQUEST_TIMEOUT_MS = 10_000;

@@ -2,6 +2,7 @@ import http, { type IncomingMessage } from 'node:http';
 import https, { type RequestOptions } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { KubeConfig } from '@kubernetes/client-node';
+import { ApiError } from './api-error.ts';
 
 /** Where the client library points when it finds no configuration at all. */
 const NO_CONFIGURATION = 'http://localhost:8080';
@@ -21,20 +22,6 @@ export interface ApiRequest {
   readonly query?: Readonly<Record<string, string | undefined>>;
   readonly body?: unknown;
   readonly contentType?: string;
-}
-
-/** The API server answered, and said no. */
-export class ApiError extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-export function hasStatus(error: unknown, ...statuses: number[]): boolean {
-  return error instanceof ApiError && statuses.includes(error.status);
 }
 
 /** Authenticated HTTP to one API server, over sockets that are kept alive. */

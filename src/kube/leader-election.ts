@@ -1,6 +1,6 @@
 import type { Cancel, Clock } from '../io/clock.ts';
 import type { KubeClient } from './client.ts';
-import { hasStatus } from './connection.ts';
+import { hasStatus } from './api-error.ts';
 import { kinds, type Lease, type Ref } from './kinds.ts';
 
 export const LEASE_SECONDS = 15;

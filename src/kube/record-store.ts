@@ -1,7 +1,7 @@
 import type { RecordStore, StoredRecord } from '../control/record.ts';
 import { objectNames } from '../spec/names.ts';
 import type { KubeClient } from './client.ts';
-import { hasStatus } from './connection.ts';
+import { hasStatus } from './api-error.ts';
 import { kinds, type Metadata } from './kinds.ts';
 import { belongsTo, notOwnedMessage, ownedMetadata, type Owner } from './ownership.ts';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KubeClient, Selection } from './client.ts';
-import { ApiError, hasStatus } from './connection.ts';
+import { ApiError, hasStatus } from './api-error.ts';
 import { keyOf, type Kind, type KubeObject, pathOf } from './kinds.ts';
 
 export interface WatchTiming {
