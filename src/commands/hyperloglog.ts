@@ -68,7 +68,7 @@ function debug({ args, db }: Call): Reply {
   if (name === 'encoding') return new Status(isDense ? 'dense' : 'sparse');
   if (name === 'decode') {
     if (isDense) throw commandError('HLL encoding is not sparse');
-    return registers.runs.map(describeRun).join(' ');
+    return registers.runs().map(describeRun).join(' ');
   }
   if (name !== 'todense' && name !== 'getreg') throw commandError(`Unknown PFDEBUG subcommand '${subcommand}'`);
 

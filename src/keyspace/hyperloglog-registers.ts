@@ -1,4 +1,4 @@
-import { type Bytes, fromBuffer } from '../io/bytes.ts';
+import type { Bytes } from '../io/bytes.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { REGISTER_COUNT } from './hyperloglog-math.ts';
 
@@ -61,32 +61,34 @@ export interface Run {
  *     1vvvvvll             up to 4 of a value up to 32
  */
 export class SparseRegisters {
-  private byteLength: number;
-
-  constructor(readonly runs: Run[] = [{ value: 0, length: REGISTER_COUNT }]) {
-    this.byteLength = encodedBytes(runs);
+  constructor(private bytes: Bytes = encodeRun({ value: 0, length: REGISTER_COUNT })) {
+    let count = 0;
+    for (let offset = 0; offset < bytes.length; offset = nextRun(bytes, offset)) count += runLength(bytes, offset);
+    if (count !== REGISTER_COUNT) throw CORRUPTED;
   }
 
-  static decode(bytes: Bytes): SparseRegisters {
+  /** The runs whose bytes begin between two offsets. */
+  runs(start: number = 0, end: number = this.bytes.length): Run[] {
+    const { bytes } = this;
     const runs: Run[] = [];
-    for (let offset = 0; offset < bytes.length && runs.length <= REGISTER_COUNT;) {
-      const byte = bytes.charCodeAt(offset++);
-      if (byte & VALUE_RUN) runs.push({ value: ((byte >> 2) & 0x1f) + 1, length: (byte & 3) + 1 });
-      else if (byte & LONG_ZERO_RUN)
-        runs.push({ value: 0, length: (byte & 0x3f) * 256 + bytes.charCodeAt(offset++) + 1 });
-      else runs.push({ value: 0, length: byte + 1 });
+    for (let offset = start; offset < end; offset = nextRun(bytes, offset)) {
+      const byte = bytes.charCodeAt(offset);
+      runs.push({ value: byte & VALUE_RUN ? ((byte >> 2) & 0x1f) + 1 : 0, length: runLength(bytes, offset) });
     }
-    if (runs.reduce((sum, run) => sum + run.length, 0) !== REGISTER_COUNT) throw CORRUPTED;
-    return new SparseRegisters(runs);
+    return runs;
   }
 
   /** Raises a register to `value`, unless it is there already or this form cannot take it. */
   raise(index: number, value: number): 'raised' | 'unchanged' | 'full' {
     if (value > MAX_SPARSE_VALUE) return 'full';
-    let at = 0;
-    let before = index;
-    while (before >= this.runs[at].length) before -= this.runs[at++].length;
-    const run = this.runs[at];
+    const { bytes } = this;
+    let [previous, start, before] = [0, 0, index];
+    for (; before >= runLength(bytes, start); start = nextRun(bytes, start)) {
+      before -= runLength(bytes, start);
+      previous = start;
+    }
+    const end = nextRun(bytes, start);
+    const [run] = this.runs(start, end);
     if (run.value >= value) return 'unchanged';
 
     const pieces = [
@@ -94,12 +96,12 @@ export class SparseRegisters {
       { value, length: 1 },
       { value: run.value, length: run.length - before - 1 },
     ].filter(({ length }) => length > 0);
-    const growth = encodedBytes(pieces) - encodedBytes([run]);
-    if (growth > 0 && this.byteLength + growth > MAX_SPARSE_BYTES) return 'full';
+    const growth = pieces.map(encodeRun).join('').length - (end - start);
+    if (growth > 0 && bytes.length + growth > MAX_SPARSE_BYTES) return 'full';
 
-    this.runs.splice(at, 1, ...pieces);
-    this.byteLength += growth;
-    this.joinRuns(Math.max(at - 1, 0), at + pieces.length);
+    const following = end < bytes.length ? nextRun(bytes, end) : end;
+    const joined = joinRuns([...this.runs(previous, start), ...pieces, ...this.runs(end, following)]);
+    this.bytes = bytes.slice(0, previous) + joined.map(encodeRun).join('') + bytes.slice(following);
     return 'raised';
   }
 
@@ -115,35 +117,14 @@ export class SparseRegisters {
   }
 
   encode(): Bytes {
-    const bytes = Buffer.allocUnsafe(this.byteLength);
-    let offset = 0;
-    for (const run of this.runs) {
-      if (run.value > 0) bytes[offset++] = VALUE_RUN | ((run.value - 1) << 2) | (run.length - 1);
-      else if (isLongRun(run)) offset = bytes.writeUInt16BE((LONG_ZERO_RUN << 8) | (run.length - 1), offset);
-      else bytes[offset++] = run.length - 1;
-    }
-    return fromBuffer(bytes);
+    return this.bytes;
   }
 
   private forEachValue(visit: (index: number, value: number) => void): void {
     let start = 0;
-    for (const { value, length } of this.runs) {
+    for (const { value, length } of this.runs()) {
       if (value > 0) for (let index = start; index < start + length; index++) visit(index, value);
       start += length;
-    }
-  }
-
-  /** Joins equal neighbours among the runs from `first` to `last`, where one byte can hold both. */
-  private joinRuns(first: number, last: number): void {
-    for (let at = first, pairs = last - first; pairs > 0 && at + 1 < this.runs.length; pairs--) {
-      const { value } = this.runs[at];
-      const length = this.runs[at].length + this.runs[at + 1].length;
-      if (value > 0 && value === this.runs[at + 1].value && length <= MAX_VALUE_RUN) {
-        this.runs.splice(at, 2, { value, length });
-        this.byteLength--;
-      } else {
-        at++;
-      }
     }
   }
 }
@@ -152,6 +133,30 @@ export function isLongRun({ length }: Run): boolean {
   return length > MAX_SHORT_ZERO_RUN;
 }
 
-function encodedBytes(runs: readonly Run[]): number {
-  return runs.reduce((sum, run) => sum + (isLongRun(run) ? 2 : 1), 0);
+function nextRun(bytes: Bytes, offset: number): number {
+  return offset + ((bytes.charCodeAt(offset) & (VALUE_RUN | LONG_ZERO_RUN)) === LONG_ZERO_RUN ? 2 : 1);
+}
+
+function runLength(bytes: Bytes, offset: number): number {
+  const byte = bytes.charCodeAt(offset);
+  if (byte & VALUE_RUN) return (byte & 3) + 1;
+  return (byte & LONG_ZERO_RUN ? (byte & 0x3f) * 256 + bytes.charCodeAt(offset + 1) : byte) + 1;
+}
+
+function encodeRun(run: Run): Bytes {
+  const extra = run.length - 1;
+  if (run.value > 0) return String.fromCharCode(VALUE_RUN | ((run.value - 1) << 2) | extra);
+  return isLongRun(run) ? String.fromCharCode(LONG_ZERO_RUN | (extra >> 8), extra & 0xff) : String.fromCharCode(extra);
+}
+
+/** Joins equal neighbours, where one byte can hold both. */
+function joinRuns(runs: readonly Run[]): Run[] {
+  const joined: Run[] = [];
+  for (const { value, length } of runs) {
+    const last = joined.at(-1);
+    const joins = value > 0 && last?.value === value && last.length + length <= MAX_VALUE_RUN;
+    if (joins) joined[joined.length - 1] = { value, length: last.length + length };
+    else joined.push({ value, length });
+  }
+  return joined;
 }

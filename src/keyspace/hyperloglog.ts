@@ -55,7 +55,7 @@ export class HyperLogLog {
   /** Throws if the string is damaged. */
   get registers(): Registers {
     const body = this.stored.slice(HEADER_BYTES);
-    this.decoded ??= this.storedDense ? new DenseRegisters(toBuffer(body)) : SparseRegisters.decode(body);
+    this.decoded ??= this.storedDense ? new DenseRegisters(toBuffer(body)) : new SparseRegisters(body);
     return this.decoded;
   }
 
