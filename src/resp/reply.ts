@@ -68,6 +68,10 @@ export function mapReply(keysAndValues: readonly Reply[]): Aggregate {
   return new Aggregate('map', keysAndValues.length, keysAndValues);
 }
 
+export function fieldsReply(fields: Readonly<Record<string, Reply>>): Aggregate {
+  return mapReply(Object.entries(fields).flatMap(([name, value]) => [name, value]));
+}
+
 export function setReply(members: readonly Reply[]): Aggregate {
   return new Aggregate('set', members.length, members);
 }

@@ -1,0 +1,222 @@
+import { Blocked, Unfinished, type Outcome } from '../commands/command.ts';
+import type { Bytes } from '../io/bytes.ts';
+import { Kind } from '../keyspace/database.ts';
+import type { Keyspace } from '../keyspace/keyspace.ts';
+import type { Serving } from '../replication/serving.ts';
+import { ReplyError } from '../resp/reply.ts';
+import { REPLICATION, type Blocking, type Waiter } from './blocking.ts';
+import type { Row } from './catalog.ts';
+import { databaseOf, keyOf } from './interests.ts';
+import { Invocation } from './invocation.ts';
+import type { Router } from './router.ts';
+import type { Runner } from './runner.ts';
+import type { Session } from './session.ts';
+import type { Tracking } from './tracking.ts';
+import type { WaitingRoom } from './waiting-room.ts';
+
+const EXPIRIES_PER_ENTRY = 128;
+/** How soon a paused command looks again whether writes are still held. */
+const HELD_RETRY_MS = 5;
+
+const CATEGORY_OF_KIND: Readonly<Record<number, string>> = {
+  [Kind.list]: 'list',
+  [Kind.zset]: 'sortedset',
+  [Kind.stream]: 'stream',
+};
+
+/** A command that has paused, so that the member can attend to its peers. */
+export interface LongCommand {
+  readonly call: Invocation;
+  readonly row: Row;
+  readonly startMs: number;
+  readonly unfinished: Unfinished;
+}
+
+/** CLIENT PAUSE. */
+export interface Pause {
+  readonly untilMs: number;
+  readonly scope: 'write' | 'all';
+}
+
+export interface ExecutorParts {
+  readonly keyspace: Keyspace;
+  readonly member: Serving;
+  readonly runner: Runner;
+  readonly blocking: Blocking;
+  readonly tracking: Tracking;
+  readonly room: WaitingRoom;
+}
+
+/** Makes one log entry of each request that has been admitted, and then serves the clients that it unblocked. */
+export class Executor {
+  long: LongCommand | undefined;
+  pause: Pause | undefined;
+  router: Router | undefined;
+
+  constructor(private readonly parts: ExecutorParts) {}
+
+  /** Whether keys may change now, if only by expiring. */
+  get mayWrite(): boolean {
+    const { member } = this.parts;
+    return member.role === 'primary' && member.writeGate !== 'held' && this.pause === undefined;
+  }
+
+  execute(session: Session, row: Row, args: Bytes[]): void {
+    const { keyspace, runner, tracking } = this.parts;
+    const now = Date.now();
+    const startMs = performance.now();
+    const call = new Invocation(runner, session, args, now, session.profile.protocol);
+    if (this.long === undefined) keyspace.begin(now, this.mayWrite);
+    session.lastActiveMs = now;
+    session.isRunning = true;
+    tracking.writer = session;
+    this.conclude(call, row, startMs, runner.start(call, row, session.profile.address));
+  }
+
+  /** Runs one of a transaction's commands, as part of the entry of its EXEC. */
+  executeQueued(exec: { session: Session; now: number }, row: Row, args: readonly Bytes[]): void {
+    const { runner } = this.parts;
+    const { session, now } = exec;
+    const startMs = performance.now();
+    const call = new Invocation(runner, session, args, now, session.profile.protocol);
+    runner.answer(session, row, runner.complete(runner.start(call, row, session.profile.address), row));
+    runner.account(call, row, startMs);
+  }
+
+  /** Reclaims some of the keys that have expired unread. Returns whether there may be more. */
+  expire(): boolean {
+    if (this.long || !this.mayWrite) return false;
+    const { keyspace } = this.parts;
+    keyspace.begin(Date.now(), true);
+    try {
+      return keyspace.expireDue(EXPIRIES_PER_ENTRY) > 0;
+    } finally {
+      this.logEffects(undefined);
+      this.settle();
+    }
+  }
+
+  /** Follows up on the changes so far. Blocked clients are served before any other request can take what they wait for. */
+  settle(): void {
+    const { blocking, tracking, member } = this.parts;
+    if (blocking.ready.size > 0 && !this.long && member.readable && (this.mayWrite || member.role !== 'primary')) {
+      for (const key of blocking.ready) {
+        blocking.ready.delete(key);
+        for (const waiter of blocking.waitersFor(key)) this.serve(waiter, key);
+      }
+    }
+    tracking.flushBroadcasts();
+  }
+
+  /** Gives up the paused command, which has written nothing, and has it dispatched afresh. */
+  abandonLong(): void {
+    if (!this.long) return;
+    const { call, unfinished } = this.long;
+    this.long = undefined;
+    unfinished.abandon();
+    call.session.isRunning = false;
+    this.parts.room.add(call.session, [...call.args]);
+  }
+
+  private conclude(call: Invocation, row: Row, startMs: number, first: Outcome): void {
+    const { member, runner, blocking, tracking } = this.parts;
+    const { session } = call;
+    let outcome = first;
+    if (outcome instanceof Unfinished) {
+      // A replica would apply entries during a pause, and the command would see two states.
+      if (member.role === 'primary') return this.suspend({ call, row, startMs, unfinished: outcome });
+      outcome = runner.complete(outcome, row);
+    }
+
+    if (outcome instanceof Blocked) blocking.block(session, row, call.args as Bytes[], outcome);
+    else runner.answer(session, row, outcome);
+    this.logEffects(session);
+    if (!row.isPrivate) session.connection.output.revealsStore = true;
+    if (row.changesSession) session.hasChanged = true;
+    session.isRunning = false;
+    if (outcome instanceof Blocked) session.sendDeferredPushes();
+    else session.finish();
+    runner.account(call, row, startMs);
+    tracking.afterCommand(session, row);
+    this.settle();
+  }
+
+  private logEffects(session: Session | undefined): void {
+    const effects = this.parts.keyspace.takeEffects();
+    if (effects === undefined) return;
+    const seq = this.parts.member.append(effects);
+    if (session) session.lastWriteSeq = seq;
+  }
+
+  private suspend(long: LongCommand): void {
+    // It has written nothing itself, but keys that it met may have expired.
+    this.logEffects(undefined);
+    this.long = long;
+    long.call.session.connection.hold();
+    setImmediate(() => this.resume(long));
+  }
+
+  private resume(long: LongCommand): void {
+    if (this.long !== long) return;
+    const { member, runner, tracking, room } = this.parts;
+    const { call, row, startMs, unfinished } = long;
+    if (member.role !== 'primary') return this.abandonLong();
+    if (member.writeGate === 'held') {
+      setTimeout(() => this.resume(long), HELD_RETRY_MS);
+      return;
+    }
+
+    this.long = undefined;
+    tracking.writer = call.session;
+    this.conclude(call, row, startMs, runner.resume(unfinished, row));
+    if (this.long) return;
+    call.session.connection.resume();
+    room.wakeAll();
+  }
+
+  /** Tries a blocked request again. */
+  private serve(waiter: Waiter, key: Bytes): void {
+    const { keyspace, runner, blocking, member } = this.parts;
+    const { session, row, args } = waiter;
+    if (this.router?.mayServeBlocked(session, row, args) === false || (row.writes && member.role !== 'primary')) {
+      session.connection.giveBack([blocking.interrupt(session) ?? args]);
+      return;
+    }
+
+    const now = Date.now();
+    keyspace.begin(now, this.mayWrite);
+    if (key === REPLICATION || this.holdsWhatIsAwaited(row, key)) {
+      const outcome = runner.attempt(new Invocation(runner, session, args, now, session.profile.protocol), row);
+      if (outcome instanceof Blocked) waiter.fallback = outcome.fallback;
+      else this.answerWaiter(waiter, key, outcome);
+    }
+    this.logEffects(session);
+  }
+
+  private answerWaiter({ session, row }: Waiter, key: Bytes, outcome: Outcome): void {
+    const { runner, blocking } = this.parts;
+    const reply = runner.complete(outcome, row);
+    const isStreamGone = row.name === 'xreadgroup' && reply instanceof ReplyError;
+    blocking.remove(session);
+    runner.answer(session, row, isStreamGone ? this.whyGroupIsGone(key) : reply);
+    session.connection.output.revealsStore ||= !row.isPrivate;
+    session.finish();
+  }
+
+  /** A client stays blocked while its key is absent or of another type. Only a group's reader must hear of that. */
+  private holdsWhatIsAwaited(row: Row, key: Bytes): boolean {
+    return row.name === 'xreadgroup' || row.categories.has(CATEGORY_OF_KIND[this.kindOf(key) ?? -1]);
+  }
+
+  private whyGroupIsGone(key: Bytes): ReplyError {
+    return new ReplyError(
+      this.kindOf(key) === Kind.stream
+        ? 'NOGROUP the consumer group this client was blocked on no longer exists'
+        : 'UNBLOCKED the stream key no longer exists',
+    );
+  }
+
+  private kindOf(key: Bytes): number | undefined {
+    return this.parts.keyspace.database(databaseOf(key)).lookup(keyOf(key))?.kind;
+  }
+}
