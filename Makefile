@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 JEST = $(BIN)/jest --selectProjects $@ $(if $(REPORTS),--json --outputFile $(REPORTS)/$@.json)
 
 .DEFAULT_GOAL := help
-.PHONY: image e2e generate help build run test compat bench check format clean
+.PHONY: image e2e generate help build run test compat chaos bench check format clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -29,6 +29,10 @@ build/venv/installed: test/compat/clients/python/requirements.txt
 
 compat: build build/venv/installed ## Compare with a real Redis 7.0, and run real client libraries
 	$(JEST) --maxWorkers 2
+
+chaos: build ## Check linearizability under real faults (root, Go, nftables). CHAOS_SECONDS=1800 CHAOS_SEED=2 runs long
+	go build -C test/chaos/checker -buildvcs=false -o $(CURDIR)/build/chaos-checker
+	test/support/network/isolated.sh $(JEST)
 
 bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"
 	$(BIN)/tsx bench/main.ts $(ARGS)

@@ -34,7 +34,9 @@ export class RedisServer {
     const base = [`port ${port}`, 'bind 127.0.0.1', `dir ${directory}`, ...(options.sentinel ? [] : ['save ""'])];
     fs.writeFileSync(file, [...base, ...(options.config ?? []), ''].join('\n'));
 
-    const child = spawn('redis-server', options.sentinel ? [file, '--sentinel'] : [file], { stdio: 'ignore' });
+    // Under a Firewall this process has a group of its own, which the server must not share.
+    const gid = process.getuid?.() === 0 ? 0 : undefined;
+    const child = spawn('redis-server', options.sentinel ? [file, '--sentinel'] : [file], { stdio: 'ignore', gid });
     await once(child, 'spawn').catch((cause) => {
       throw new Error('This needs Redis 7.0: apt-get install redis-server', { cause });
     });
