@@ -1,11 +1,17 @@
 import type { Suite } from '../suite.ts';
+import { collections } from './collections.ts';
+import { failover } from './failover.ts';
+import { speed } from './speed.ts';
 
 export const suites: readonly Suite[] = [
   // Speed
+  speed,
+  collections,
 
   // Footprint
 
   // Failures
+  failover,
 
   // Shards, backups and import
 ];
