@@ -106,7 +106,9 @@ function agent(cluster: Cluster, shard: number, image: string): Container {
     image,
     imagePullPolicy: cluster.spec.imagePullPolicy,
     command: ['node', '/app/dist/agent/main.js'],
-    args: Object.entries(agentFlags(cluster, shard)).flatMap(([flag, value]) => (value ? [`--${flag}=${value}`] : [])),
+    args: Object.entries(agentFlags(cluster, shard)).flatMap(([flag, value]) =>
+      value === false ? [] : [`--${flag}=${value}`],
+    ),
     env: [
       { name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } },
       { name: 'POD_IP', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'status.podIP' } } },
@@ -125,7 +127,7 @@ function agent(cluster: Cluster, shard: number, image: string): Container {
   };
 }
 
-function agentFlags({ name, namespace, spec }: Cluster, shard: number): Record<string, string | false | undefined> {
+function agentFlags({ name, namespace, spec }: Cluster, shard: number): Record<string, string | false> {
   const credentials = `${CONFIG}/credentials`;
   const memory = spec.resources.limits?.memory ?? spec.resources.requests?.memory;
   return {
@@ -133,7 +135,8 @@ function agentFlags({ name, namespace, spec }: Cluster, shard: number): Record<s
     shard: String(shard),
     name: '$(POD_NAME)',
     data: '/data',
-    bind: '0.0.0.0',
+    // Every address, in whichever families the pod has.
+    bind: '',
     // An address is never stale in a DNS cache, but only a name can be in the certificate.
     advertise: spec.tls.enabled ? `$(POD_NAME).${objectNames(name).podsService}.${namespace}.svc` : '$(POD_IP)',
     'settings-file': `${CONFIG}/settings/${SETTINGS_KEY}`,
