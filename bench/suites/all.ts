@@ -1,4 +1,5 @@
 import type { Suite } from '../suite.ts';
+import { kubernetes } from './kubernetes.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { speed } from './speed.ts';
@@ -11,6 +12,7 @@ export const suites: readonly Suite[] = [
   // Footprint
 
   // Failures
+  kubernetes,
   failover,
 
   // Shards, backups and import
