@@ -11,6 +11,7 @@ import type { Group, Value } from './value.ts';
 export const EntryFlag = { deleted: 1, sameFields: 2 } as const;
 /** -1, as an unsigned length. */
 export const UNKNOWN_ENTRIES_READ: bigint = 2n ** 64n - 1n;
+const MAX_COUNTER: number = 2 ** 63;
 
 /** A piece for each node of entries, one for the history, and one for each group. */
 export function* decodeStream(input: RdbInput, type: number): Reading<Value> {
@@ -26,6 +27,7 @@ export function* decodeStream(input: RdbInput, type: number): Reading<Value> {
 
   const history = yield* input.attempt(() => readHistory(input, type));
   if (history.lastId < topId) throw damaged('its last id is below that of an entry');
+  if (history.entriesAdded > MAX_COUNTER) throw damaged('its count of entries is negative');
   yield { kind: 'stream', entries: [], history, groups: [] };
 
   for (let groups = yield* input.attempt(() => input.length()); groups > 0; groups--) {
@@ -60,7 +62,10 @@ function readNode(input: RdbInput): StreamEntry[] {
   while (offset < items.length) {
     const flags = Number(integer() & 0xffn);
     const id = streamId(BigInt.asUintN(64, baseMs + integer()), BigInt.asUintN(64, baseSequence + integer()));
-    const fields = flags & EntryFlag.sameFields ? take(names.length).flatMap((value, index) => [names[index], value]) : take(2 * Number(integer()));
+    const fields =
+      flags & EntryFlag.sameFields
+        ? take(names.length).flatMap((value, index) => [names[index], value])
+        : take(2 * Number(integer()));
     take(1);
     if ((flags & EntryFlag.deleted) === 0) entries.push({ id, fields });
   }
@@ -88,7 +93,11 @@ function* readGroup(input: RdbInput, type: number): Reading<never, Group> {
 
   const unowned = new Map<StreamId, Omit<PendingEntry, 'consumer'>>();
   for (let count = yield* input.attempt(() => input.length()); count > 0; count--) {
-    const entry = yield* input.attempt(() => ({ id: readRawId(input), deliveredAt: input.time(), deliveries: input.length() }));
+    const entry = yield* input.attempt(() => ({
+      id: readRawId(input),
+      deliveredAt: input.time(),
+      deliveries: input.length(),
+    }));
     unowned.set(entry.id, entry);
   }
 
@@ -110,7 +119,7 @@ function* readGroup(input: RdbInput, type: number): Reading<never, Group> {
   }
   if (unowned.size > 0) throw damaged('a pending entry has no consumer');
 
-  const progress = { lastId, entriesRead: entriesRead === UNKNOWN_ENTRIES_READ ? undefined : Number(entriesRead) };
+  const progress = { lastId, entriesRead: entriesRead > MAX_COUNTER ? undefined : Number(entriesRead) };
   return { name, progress, consumers, pending: pending.sort((a, b) => (a.id < b.id ? -1 : 1)) };
 }
 

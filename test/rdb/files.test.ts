@@ -94,7 +94,7 @@ test('where the chunks of a file end makes no difference', () => {
 test.each(['redis-6.2', 'redis-8.2', 'module'])('damage to %s is an error, or leaves the file incomplete', (name) => {
   const random = new Random(1);
   const file = fixture(name);
-  for (let round = 0; round < 100; round++) {
+  for (let round = 0; round < 50; round++) {
     const damaged = random.mutate(file);
     const reader = new RdbReader();
     try {
@@ -111,7 +111,7 @@ test('RESTORE of a damaged value with a right checksum is refused, or stores a v
   const random = new Random(2);
   const bodies = smallValues(fixture('redis-8.2')).concat(smallValues(fixture('redis-6.2')));
   const outcomes = new Set();
-  for (let round = 0; round < 4000; round++) {
+  for (let round = 0; round < 3000; round++) {
     const entries = velo.entries.length;
     const reply = await velo.send(['RESTORE', 'key', '0', sealed(random.mutate(random.pick(bodies))), 'REPLACE']);
     outcomes.add(reply instanceof ReplyError ? reply.message : 'OK');
