@@ -1,0 +1,119 @@
+import { CHECKPOINT_INTERVAL_MS } from '../../src/storage/checkpointer.ts';
+import { ALL_POSITIONS, POSITION_COUNT, rangeOfSlots } from '../../src/storage/position.ts';
+import { Random } from '../support/random.ts';
+import { SimDisk } from '../support/sim-disk.ts';
+import { Driver, scanAll, settle, userJson } from './harness.ts';
+
+describe('a store of many groups', () => {
+  const KEYS = 9000;
+  const prefix = 'a-long-prefix-so-that-few-keys-fill-many-buckets:';
+  const random = new Random(1);
+  const valueOf = (index: number) => `${index} ${random.bytes(190)}`;
+  let disk = new SimDisk();
+  let driver: Driver;
+
+  beforeAll(async () => {
+    driver = await Driver.open(disk);
+    await driver.fill(KEYS, valueOf, prefix);
+  });
+
+  test('stays near the size of its data, and inside its memory budget, as keys are overwritten', async () => {
+    for (let write = 0; write < 2 * KEYS; write++) {
+      const index = random.int(0, KEYS - 1);
+      driver.store.put(0, prefix + index, 0, 0, valueOf(index));
+      driver.commit();
+      if (driver.store.congested) await settle();
+    }
+    await driver.checkpoint();
+    expect(driver.store.stats().fileBytes).toBeLessThan(2 * KEYS * 250);
+    expect(driver.store.stats().memoryBytes).toBeLessThan(1 << 20);
+    for (let index = 0; index < KEYS; index += 7)
+      expect(driver.store.get(0, prefix + index)?.body).toMatch(`${index} `);
+  });
+
+  test('scans in position order, scrubs in steps, and estimates the size of a range', async () => {
+    const { store } = driver;
+    const positions = scanAll(store, 0, 500).map((key) => store.positionOf(key));
+    expect(new Set(positions).size).toBe(KEYS);
+    expect(positions).toEqual(positions.toSorted((a, b) => a - b));
+
+    const steps = [await store.scrub(0, 1)];
+    while (steps.at(-1)!.next < POSITION_COUNT) steps.push(await store.scrub(steps.at(-1)!.next, 1));
+    expect(steps.length).toBeGreaterThan(3);
+    expect(steps.reduce((sum, step) => sum + step.bytes, 0)).toBeGreaterThan(KEYS * 240);
+
+    expect(store.sizeOf(ALL_POSITIONS).keyCount).toBe(KEYS);
+    expect(store.sizeOf(rangeOfSlots(0, 4095)).keyCount / KEYS).toBeCloseTo(0.25, 1);
+  });
+
+  test('loads keys without blocking while reads are slow, and in place once they are not', async () => {
+    driver = await Driver.open((disk = disk.crash()));
+    const { store, clock } = driver;
+    let readMs = 0.5;
+    clock.monotonicMs = () => (clock.nowMs += readMs);
+    let laterReads = 0;
+    disk.beforeRead = () => void laterReads++;
+    const prefetchAll = (from: number) =>
+      Array.from({ length: 100 }, (_, index) => store.prefetch(0, prefix + (from + index)));
+
+    const slow = prefetchAll(0).filter((pending) => pending !== undefined);
+    await Promise.all(slow);
+    expect(slow.length).toBeGreaterThan(80);
+    expect(laterReads).toBeGreaterThanOrEqual(2 * slow.length);
+
+    readMs = 0;
+    for (let index = 100; index < 200; index++, clock.advance(10)) await store.prefetch(0, prefix + index);
+    expect(prefetchAll(200).filter((pending) => pending !== undefined)).toEqual([]);
+  });
+
+  test('gives its space back by itself after a clear', async () => {
+    driver.store.clear(0);
+    driver.commit();
+    for (let round = 0; round < 2; round++) {
+      driver.clock.advance(CHECKPOINT_INTERVAL_MS);
+      await settle();
+    }
+    expect(disk.usedBytes).toBeLessThan(10_000);
+  });
+});
+
+test('an empty store takes no space', async () => {
+  const disk = new SimDisk();
+  await (await Driver.open(disk)).store.close();
+  expect(disk.usedBytes).toBe(0);
+});
+
+test('the seed cannot change under keys', async () => {
+  const { store } = await Driver.open(new SimDisk());
+  store.setSeed(5);
+  store.put(0, 'key', 0, 0, 'value');
+  store.setSeed(5);
+  expect(() => store.setSeed(6)).toThrow('cannot change');
+});
+
+test('dictionaries are learnt for each prefix, replaced when values drift, and dropped with their last value', async () => {
+  const random = new Random(2);
+  const disk = new SimDisk();
+  const driver = await Driver.open(disk, { memoryBytes: 4 << 20 });
+  const { store } = driver;
+  const order = () =>
+    `<order currency="EUR" warehouse="north-east" carrier="overland freight" status="awaiting payment" total="${random.int(1, 1e6)}"/>`;
+
+  await driver.fill(1000, () => userJson(random), 'user:');
+  expect(store.stats().dictionaries).toBe(1);
+  expect(store.sizeOf(ALL_POSITIONS).diskBytes).toBeLessThan(1000 * userJson(random).length * 0.45);
+  await driver.fill(1000, () => random.bytes(200), 'noise:');
+  await driver.fill(1000, order, 'order:');
+  expect(store.stats().dictionaries).toBe(2);
+
+  const line = () =>
+    `level=info component=scheduler message="finished the nightly reconciliation" tookMs=${random.int(1, 1e6)}`;
+  await driver.fill(500, line, 'user:');
+  expect(store.stats().dictionaries).toBe(3);
+  const reopened = await Driver.open(disk.crash(), { memoryBytes: 4 << 20 });
+  expect(reopened.store.get(0, 'user:999')?.body).toContain('@example.com');
+  expect(reopened.store.get(0, 'user:1')?.body).toContain('nightly');
+
+  await reopened.fill(1000, line, 'user:');
+  expect(reopened.store.stats().dictionaries).toBe(2);
+});
