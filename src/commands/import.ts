@@ -139,7 +139,7 @@ export const importCommands: readonly Command[] = [
   {
     name: 'import|state',
     arity: 2,
-    flags: 'admin noscript',
+    flags: 'readonly admin noscript',
     syntax: '',
     summary: "Returns the last import's bookmark, the time that it holds the clock at, and the number of keys",
     run: state,

@@ -48,13 +48,13 @@ export function runScript(call: Call, { style, callable, keyCount, isReadOnly, o
     onEnd?.(nested);
     return reply;
   };
-  const host = new CommandHost(nested, isReadOnly || declaresNoWrites);
+  const host = new CommandHost(nested, isReadOnly || declaresNoWrites, callable.flags !== undefined);
   return settle(scripting.start(style, callable, { args: call.args, first: FIRST_KEY, keyCount }, host));
 }
 
 /** A script that declares its flags and may write is refused before it starts, rather than at its first write. */
 function checkMayWrite(callable: Callable, { writeRefusal }: NestedCalls, isReadOnly: boolean): void {
-  if (writeRefusal?.message.startsWith('READONLY')) {
+  if (isReadOnlyRefusal(writeRefusal)) {
     throw new ReplyError('READONLY Can not run script with write flag on readonly replica');
   }
   if (isReadOnly) throw commandError('Can not execute a script with write flag using *_ro command.');
@@ -68,18 +68,12 @@ export function killScript({ scripting }: Call, style: Style): void {
   running.isKilled = true;
 }
 
-type Access = 'forbidden' | 'writes' | 'reads';
-const accessByCommand: Map<Command, Access> = new Map();
+const flagsByCommand: Map<Command, ReadonlySet<string>> = new Map();
 
-function accessOf(command: Command): Access {
-  let access = accessByCommand.get(command);
-  if (access === undefined) {
-    const flags = command.flags.split(' ');
-    const writes = flags.includes('write') || flags.includes('may_replicate');
-    access = flags.includes('noscript') ? 'forbidden' : writes ? 'writes' : 'reads';
-    accessByCommand.set(command, access);
-  }
-  return access;
+function flagsOf(command: Command): ReadonlySet<string> {
+  let flags = flagsByCommand.get(command);
+  if (flags === undefined) flagsByCommand.set(command, (flags = new Set(command.flags.split(' '))));
+  return flags;
 }
 
 export function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
@@ -93,6 +87,7 @@ class CommandHost implements ScriptHost {
   constructor(
     private readonly nested: NestedCalls,
     private readonly isReadOnly: boolean,
+    private readonly ignoresFullDisk: boolean,
   ) {}
 
   get protocol(): Protocol {
@@ -108,10 +103,11 @@ class CommandHost implements ScriptHost {
     if (command === undefined) return commandError('Unknown Redis command called from script');
     if (!fitsArity(command, args)) return commandError('Wrong number of args calling Redis command from script');
 
-    const access = accessOf(command);
-    if (access === 'forbidden') return commandError('This Redis command is not allowed from script');
-    if (access === 'writes') {
-      if (this.isReadOnly) return commandError('Write commands are not allowed from read-only scripts.');
+    const flags = flagsOf(command);
+    if (flags.has('noscript')) return commandError('This Redis command is not allowed from script');
+    if (flags.has('write') || flags.has('may_replicate')) {
+      const refusal = this.refusalOfWrite(flags);
+      if (refusal !== undefined) return refusal;
       this.hasWritten = true;
     }
     return this.nested.run(command, args);
@@ -122,4 +118,17 @@ class CommandHost implements ScriptHost {
     if (command === undefined) return 'unknown command';
     return fitsArity(command, args) ? this.nested.denial(command, args) === undefined : 'wrong arity';
   }
+
+  private refusalOfWrite(flags: ReadonlySet<string>): ReplyError | undefined {
+    if (this.isReadOnly) return commandError('Write commands are not allowed from read-only scripts.');
+    const refusal = flags.has('write') ? this.nested.writeRefusal : undefined;
+    if (refusal === undefined || isReadOnlyRefusal(refusal)) return refusal;
+    // As in Redis, lack of space stops only a first write, and only one that adds data: never a script's second half.
+    return flags.has('denyoom') && !this.hasWritten && !this.ignoresFullDisk ? refusal : undefined;
+  }
+}
+
+/** The other kind of refusal is a full disk. */
+export function isReadOnlyRefusal(refusal: ReplyError | undefined): boolean {
+  return refusal?.message.startsWith('READONLY') === true;
 }

@@ -7,7 +7,7 @@ import type { Callable } from '../scripting/script-cache.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
 import type { Call, Command, NestedCalls, Outcome } from './command.ts';
 import { commandError } from './errors.ts';
-import { killScript, parseKeyCount, runScript } from './script-runner.ts';
+import { isReadOnlyRefusal, killScript, parseKeyCount, runScript } from './script-runner.ts';
 
 /** Sources by their SHA-1. The header is new after each flush, which tells every member to forget what it compiled. */
 const SCRIPTS_KEY = 'scripts';
@@ -66,7 +66,7 @@ function flush(call: Call): Reply {
     throw commandError('SCRIPT FLUSH only support SYNC|ASYNC option');
   }
   const { writeRefusal } = call.nest();
-  if (writeRefusal?.message.startsWith('READONLY')) throw writeRefusal;
+  if (isReadOnlyRefusal(writeRefusal)) throw writeRefusal;
   call.database(SYSTEM_SPACE).delete(SCRIPTS_KEY);
   call.scripting.scripts.clear();
   return OK;

@@ -30,6 +30,7 @@ import { sortedSetRangeCommands } from './sorted-sets/ranges.ts';
 import { sortedSetPopCommands } from './sorted-sets/popping.ts';
 import { sortedSetAlgebraCommands } from './sorted-sets/algebra.ts';
 import { functionCommands } from './functions.ts';
+import { importCommands } from './import.ts';
 import { migrateCommands } from './migrate.ts';
 import { scriptCommands } from './scripts.ts';
 import { serializedValueCommands } from './serialized-values.ts';
@@ -83,4 +84,5 @@ export const dataCommands: readonly Command[] = [
   functionCommands,
   serializedValueCommands,
   migrateCommands,
+  importCommands,
 ].flat();

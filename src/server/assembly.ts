@@ -12,6 +12,7 @@ import { Dispatcher } from './dispatcher.ts';
 import { Executor } from './executor.ts';
 import { Forwarder } from './forwarding/forwarder.ts';
 import { Guests } from './forwarding/guests.ts';
+import { ImportHold } from './import-hold.ts';
 import type { Logger, ServerOptions } from './options.ts';
 import { ReplyGate } from './output.ts';
 import { PubSub } from './pubsub.ts';
@@ -41,6 +42,7 @@ export interface Parts extends ServerOptions {
   readonly gate: ReplyGate;
   readonly guard: Guard;
   readonly guests: Guests;
+  readonly importHold: ImportHold;
   readonly pubsub: PubSub;
   readonly room: WaitingRoom;
   readonly runner: Runner;
@@ -57,13 +59,24 @@ export function assemble(options: ServerOptions): Parts {
   const registries = {
     blocking: new Blocking(),
     diagnostics: new Diagnostics(config),
+    importHold: new ImportHold(),
     pubsub: new PubSub(config),
     tracking: new Tracking(sessionsById, config),
     watches: new Watches((database, key) => keyspace.database(database).lookup(key) !== undefined),
   };
   const clients = new Clients(sessionsById, catalog, registries);
   const guard = new Guard(member, catalog, clients, config);
-  const basics = { ...options, ...registries, maxHoldMs, catalog, config, clients, guard, stats: new ServerStats(), room: new WaitingRoom() };
+  const basics = {
+    ...options,
+    ...registries,
+    maxHoldMs,
+    catalog,
+    config,
+    clients,
+    guard,
+    stats: new ServerStats(),
+    room: new WaitingRoom(),
+  };
 
   const runner = new Runner({ ...basics, scripting: createScripting(config, logger) });
   const executor = new Executor({ ...basics, runner });

@@ -11,6 +11,7 @@ import type { Config } from './config.ts';
 import type { Executor } from './executor.ts';
 import type { Forwarder } from './forwarding/forwarder.ts';
 import type { Guests } from './forwarding/guests.ts';
+import type { ImportHold } from './import-hold.ts';
 import { DISK_FULL, READ_ONLY } from './runner.ts';
 import { requestBytes, type QueuedRequest, type Session, type Transaction } from './session.ts';
 import type { ServerStats } from './stats.ts';
@@ -36,6 +37,7 @@ export interface DispatcherParts {
   readonly executor: Executor;
   readonly forwarder: Forwarder;
   readonly guests: Guests;
+  readonly importHold: ImportHold;
   readonly room: WaitingRoom;
   readonly watches: Watches;
   readonly stats: ServerStats;
@@ -57,7 +59,10 @@ export class Dispatcher {
     if (refusal !== undefined) return this.reject(session, row, refusal);
     if (executor.router?.route(session, row, args)) return;
     if (row.writes && !this.isWritable(session)) return this.reject(session, row, READ_ONLY);
-    if (session.transaction !== undefined && row.isQueuedByMulti) return this.queue(session, session.transaction, { row, args });
+    const importing = row.writes && this.parts.importHold.writeRefusal;
+    if (importing && !row.name.startsWith('import|')) return this.reject(session, row, importing);
+    if (session.transaction !== undefined && row.isQueuedByMulti)
+      return this.queue(session, session.transaction, { row, args });
     if (this.admit(session, row, args)) executor.execute(session, row, args);
   }
 
@@ -122,7 +127,8 @@ export class Dispatcher {
 
   private queue(session: Session, transaction: Transaction, request: QueuedRequest): void {
     const { row, args } = request;
-    if (row.flags.has('no_multi')) return this.reject(session, row, commandError('Command not allowed inside a transaction'));
+    if (row.flags.has('no_multi'))
+      return this.reject(session, row, commandError('Command not allowed inside a transaction'));
     transaction.bytes += requestBytes(args);
     if (transaction.bytes > MAX_TRANSACTION_BYTES) {
       return this.reject(session, row, commandError(`the transaction is longer than ${MAX_TRANSACTION_BYTES} bytes`));
@@ -162,14 +168,16 @@ export class Dispatcher {
 
   private passesRestrictions(session: Session, row: Row, args: Bytes[]): boolean {
     const { member, executor, config, room } = this.parts;
-    const rows = row.name === 'exec' && session.transaction ? session.transaction.requests.map((queued) => queued.row) : [row];
+    const rows =
+      row.name === 'exec' && session.transaction ? session.transaction.requests.map((queued) => queued.row) : [row];
     const mayWrite = this.isWritable(session) && rows.some((each) => each.mayWrite);
     if (executor.pause && performance.now() >= executor.pause.untilMs) executor.pause = undefined;
 
     const { long, pause } = executor;
     // WATCH looks at keys, so unlike the rest of its kind it cannot run beside another command.
     const awaitsLong = long !== undefined && (!row.flags.has('allow_busy') || row.usesStore);
-    const busyError = awaitsLong && performance.now() - long.startMs > config.values.busyThresholdMs && long.unfinished.busyError;
+    const busyError =
+      awaitsLong && performance.now() - long.startMs > config.values.busyThresholdMs && long.unfinished.busyError;
     if (busyError) {
       this.reject(session, row, busyError);
     } else if (awaitsLong || pause?.scope === 'all' || (mayWrite && (pause || member.writeGate === 'held'))) {
@@ -187,7 +195,10 @@ export class Dispatcher {
   private prefetch(session: Session, row: Row, args: Bytes[]): boolean {
     if (session.isPrefetched) return true;
     const { keyspace } = this.parts;
-    const loading = row.onlyKey > 0 ? keyspace.prefetch(session.profile.database, args[row.onlyKey]) : this.prefetchAll(session, row, args);
+    const loading =
+      row.onlyKey > 0
+        ? keyspace.prefetch(session.profile.database, args[row.onlyKey])
+        : this.prefetchAll(session, row, args);
     if (loading === undefined) return true;
 
     const proceed = (): void => session.connection.resume();

@@ -6,6 +6,7 @@ import type { Serving } from '../replication/serving.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { REPLICATION, type Blocking, type Waiter } from './blocking.ts';
 import type { Row } from './catalog.ts';
+import type { ImportHold } from './import-hold.ts';
 import { databaseOf, keyOf } from './interests.ts';
 import { Invocation } from './invocation.ts';
 import type { Router } from './router.ts';
@@ -44,6 +45,7 @@ export interface ExecutorParts {
   readonly runner: Runner;
   readonly blocking: Blocking;
   readonly tracking: Tracking;
+  readonly importHold: ImportHold;
   readonly room: WaitingRoom;
 }
 
@@ -63,11 +65,12 @@ export class Executor {
 
   execute(session: Session, row: Row, args: Bytes[]): void {
     const { keyspace, runner, tracking } = this.parts;
-    const now = Date.now();
+    const wallMs = Date.now();
+    const now = this.parts.importHold.dataTime(wallMs);
     const startMs = performance.now();
     const call = new Invocation(runner, session, args, now, session.profile.protocol);
     if (this.long === undefined) keyspace.begin(now, this.mayWrite);
-    session.lastActiveMs = now;
+    session.lastActiveMs = wallMs;
     session.isRunning = true;
     tracking.writer = session;
     this.conclude(call, row, startMs, runner.start(call, row, session.profile.address));
@@ -87,7 +90,7 @@ export class Executor {
   expire(): boolean {
     if (this.long || !this.mayWrite) return false;
     const { keyspace } = this.parts;
-    keyspace.begin(Date.now(), true);
+    keyspace.begin(this.parts.importHold.dataTime(Date.now()), true);
     try {
       return keyspace.expireDue(EXPIRIES_PER_ENTRY) > 0;
     } finally {
@@ -183,7 +186,7 @@ export class Executor {
       return;
     }
 
-    const now = Date.now();
+    const now = this.parts.importHold.dataTime(Date.now());
     keyspace.begin(now, this.mayWrite);
     if (key === REPLICATION || this.holdsWhatIsAwaited(row, key)) {
       const outcome = runner.attempt(new Invocation(runner, session, args, now, session.profile.protocol), row);

@@ -4,12 +4,14 @@ import type { Database } from '../keyspace/database.ts';
 import type { Protocol, Reply, ReplyError } from '../resp/reply.ts';
 import type { Scripting } from '../scripting/scripting.ts';
 import type { Catalog, Row, ServerCall } from './catalog.ts';
+import type { ImportHold } from './import-hold.ts';
 import type { Session } from './session.ts';
 
 /** What a running command can reach. */
 export interface Environment {
   readonly catalog: Catalog;
   readonly scripting: Scripting;
+  readonly importHold: ImportHold;
   database(index: number): Database;
   writeRefusal(session: Session): ReplyError | undefined;
   denial(session: Session, row: Row, args: readonly Bytes[]): Bytes | undefined;
@@ -58,7 +60,7 @@ class ScriptCalls implements NestedCalls {
   }
 
   get writeRefusal(): ReplyError | undefined {
-    return this.outer.writeRefusal;
+    return this.environment.importHold.writeRefusal ?? this.outer.writeRefusal;
   }
 
   find(args: readonly Bytes[]): Command | undefined {

@@ -12,6 +12,7 @@ import type { Guard } from './acl/guard.ts';
 import { describeDenial } from './acl/permissions.ts';
 import { ANSWERED, type Catalog, type Row } from './catalog.ts';
 import type { Diagnostics } from './diagnostics.ts';
+import type { ImportHold } from './import-hold.ts';
 import type { Environment, Invocation } from './invocation.ts';
 import type { Logger } from './options.ts';
 import type { Session } from './session.ts';
@@ -35,6 +36,7 @@ export interface RunnerParts {
   readonly member: Serving;
   readonly catalog: Catalog;
   readonly scripting: Scripting;
+  readonly importHold: ImportHold;
   readonly guard: Guard;
   readonly tracking: Tracking;
   readonly diagnostics: Diagnostics;
@@ -46,9 +48,11 @@ export interface RunnerParts {
 export class Runner implements Environment {
   readonly catalog: Catalog;
   readonly scripting: Scripting;
+  readonly importHold: ImportHold;
 
   constructor(private readonly parts: RunnerParts) {
     this.catalog = parts.catalog;
+    this.importHold = parts.importHold;
     this.scripting = parts.scripting;
   }
 

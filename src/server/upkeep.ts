@@ -1,3 +1,4 @@
+import { IMPORT_KEY } from '../commands/import.ts';
 import type { Bytes } from '../io/bytes.ts';
 import type { Role } from '../replication/serving.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
@@ -47,7 +48,7 @@ export class Upkeep {
   private onChanged(space: number, key: Bytes): void {
     const { blocking, tracking, watches, member } = this.parts;
     if (space === SYSTEM_SPACE) {
-      if (key === USERS_KEY || key === CONFIG_KEY) this.reloadSettingsSoon();
+      if (key === USERS_KEY || key === IMPORT_KEY || key === CONFIG_KEY) this.reloadSettingsSoon();
       return;
     }
     watches.onChanged(space, key);
@@ -126,6 +127,7 @@ export class Upkeep {
     if (!member.readable) return;
     this.areSettingsStale = false;
     keyspace.countLookups(false);
+    this.parts.importHold.load(keyspace.database(SYSTEM_SPACE));
     config.load(keyspace.database(SYSTEM_SPACE));
     guard.users.load(keyspace.database(SYSTEM_SPACE));
   }

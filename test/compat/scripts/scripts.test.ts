@@ -160,6 +160,17 @@ test('a script that writes for longer than a failover takes does not cause one',
   expect((await cluster.ready()).shards[0].epoch).toBe(epoch);
 });
 
+test('on the read port, stored scripts run and cannot write', async () => {
+  const sha = (await velo.call('SCRIPT', 'LOAD', 'return redis.call(unpack(ARGV))')) as string;
+  await velo.call('SET', 'k', 'v');
+  for (const { readPort } of await cluster.members()) {
+    const reader = await cluster.connect(readPort);
+    expect(await ask(reader, 'EVALSHA', sha, '0', 'get', 'k')).toBe('v');
+    expect(await ask(reader, 'EVALSHA', sha, '0', 'del', 'k')).toEqual({ error: expect.stringMatching(/^READONLY/) });
+    expect(await ask(reader, 'EVAL', 'return "not stored"', '0')).toBe('not stored');
+  }
+});
+
 test('scripts and functions survive a failover', async () => {
   const loaded = (await velo.call('SCRIPT', 'LOAD', 'return "loaded"')) as string;
   await velo.call('EVAL', 'return "evaluated"', 0);
