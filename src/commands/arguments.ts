@@ -57,7 +57,7 @@ export function toDouble(text: Bytes): number | undefined {
   if (parts === 'infinite') return sign * Infinity;
 
   const digits = Number(parts.digits);
-  if (digits === 0) return sign * 0;
+  if (digits === 0) return sign * digits;
   const value = parts.base === 10 ? Number(text) : sign * digits * 2 ** parts.exponent;
   return Number.isFinite(value) && value !== 0 ? value : undefined;
 }

@@ -6,7 +6,7 @@ import { putString, writeStringRange } from './string-value.ts';
 
 export type ElementEffect = Exclude<CollectionEffect, { type: 'create' | 'setHeader' }>;
 
-/** How many elements a copy reads before it writes them. */
+/** How many elements a copy takes in one step. */
 const COPY_BATCH = 256;
 
 /** The one way that keys change, on a primary, on a replica and in recovery. */
@@ -27,7 +27,8 @@ export function applyEffect(keys: Keys, effect: Effect): void {
     case 'move':
       return keys.move(effect, effect.to);
     case 'copy':
-      return copy(keys, effect, effect.to);
+      Array.from(copySteps(keys, effect, effect.to));
+      return;
     case 'create':
       return keys.create(effect.space, effect.key, effect.kind, 0, effect.header);
     case 'setHeader':
@@ -53,17 +54,20 @@ export function applyElementEffect(tree: EditableTree, effect: ElementEffect): B
   return undefined;
 }
 
-function copy(keys: Keys, from: KeyRef, to: KeyRef): void {
+/** A copy costs the size of the value, so it comes in steps. The store may flush between them. */
+export function* copySteps(keys: Keys, from: KeyRef, to: KeyRef): Generator<void, void, void> {
   const { kind, expiresAt, body, tree } = existing(keys, from);
   if (tree === undefined) return keys.put(to.space, to.key, kind, expiresAt, body);
 
   keys.create(to.space, to.key, kind, expiresAt, body);
-  const target = keys.edit(to.space, to.key);
-  while (target.size < tree.size) {
-    for (const { key, value } of Array.from(tree.ascend(target.size, COPY_BATCH))) {
+  for (let rank = 0, size = tree.size; rank < size; rank += COPY_BATCH) {
+    const elements = Array.from(existing(keys, from).tree!.ascend(rank, COPY_BATCH));
+    const target = keys.edit(to.space, to.key);
+    for (const { key, value } of elements) {
       if (kind === Kind.list) target.insertAt(target.size, value);
       else target.set(key, value);
     }
+    yield;
   }
 }
 

@@ -54,8 +54,10 @@ export interface Database {
   /** Has active expiry visit the key from `time` on (0 cancels), because one of its elements expires then. */
   remind(key: Bytes, time: number): void;
   delete(key: Bytes): boolean;
-  /** Moves or copies an existing key, with its expiry, over whatever another key holds. */
-  transfer(type: 'move' | 'copy', key: Bytes, target: Database, targetKey: Bytes): void;
+  /** Moves an existing key, with its expiry, over whatever another key holds. */
+  move(key: Bytes, target: Database, targetKey: Bytes): void;
+  /** As `move`, but it keeps the key, and works in steps that must all be taken. */
+  copy(key: Bytes, target: Database, targetKey: Bytes): Generator<void, void, void>;
   clear(): void;
   swap(other: Database): void;
   notify(eventClass: EventClass, event: string, key: Bytes): void;

@@ -2,6 +2,7 @@ import { constants } from 'node:buffer';
 import type { Bytes } from '../io/bytes.ts';
 import { ReplyError } from '../resp/reply.ts';
 import type { PositionRange, ScanPage, Stored } from '../storage/store.ts';
+import { copySteps } from './apply-effect.ts';
 import { type Collection, type Database, type EventClass, Kind, WRONG_TYPE } from './database.ts';
 import { Hash, hasExpiringFields } from './hash.ts';
 import type { Journal } from './journal.ts';
@@ -113,13 +114,21 @@ export class LoggedDatabase implements Database {
     return true;
   }
 
-  transfer(type: 'move' | 'copy', key: Bytes, target: Database, targetKey: Bytes): void {
+  move(key: Bytes, target: Database, targetKey: Bytes): void {
     target.delete(targetKey);
-    this.journal.perform({ type, space: this.index, key, to: { space: target.index, key: targetKey } });
-    target.notify('n', 'new', targetKey);
+    this.journal.perform({ type: 'move', space: this.index, key, to: { space: target.index, key: targetKey } });
+    this.settle(target, targetKey);
+  }
 
-    const stored = this.journal.keys.get(target.index, targetKey)!;
-    if (hasExpiringFields(stored)) Hash.open(target, targetKey, this.journal.now)?.scheduleExpiry();
+  *copy(key: Bytes, target: Database, targetKey: Bytes): Generator<void, void, void> {
+    const { journal } = this;
+    const effect = { type: 'copy', space: this.index, key, to: { space: target.index, key: targetKey } } as const;
+    target.delete(targetKey);
+    journal.assertWritable();
+    // Recorded first, so that a copy which is abandoned half-way still shows that the store has changed.
+    journal.record(effect);
+    yield* copySteps(journal.keys, effect, effect.to);
+    this.settle(target, targetKey);
   }
 
   clear(): void {
@@ -132,6 +141,13 @@ export class LoggedDatabase implements Database {
 
   notify(eventClass: EventClass, event: string, key: Bytes): void {
     this.journal.listener?.event(this.index, eventClass, event, key);
+  }
+
+  /** Ends a move or a copy. */
+  private settle(target: Database, key: Bytes): void {
+    target.notify('n', 'new', key);
+    const stored = this.journal.keys.get(target.index, key)!;
+    if (hasExpiringFields(stored)) Hash.open(target, key, this.journal.now)?.scheduleExpiry();
   }
 
   private lookupKind(key: Bytes, kind: Kind): Stored | undefined {

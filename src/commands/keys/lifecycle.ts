@@ -5,6 +5,7 @@ import { MAX_INT32, MIN_INT32, OptionReader, parseIntegerBetween } from '../argu
 import type { Call, Command } from '../command.ts';
 import { commandError, NO_SUCH_KEY, SYNTAX_ERROR } from '../errors.ts';
 import { keyAt, keysFrom, READS_AND_UPDATES_KEY } from '../key-specs.ts';
+import { inSlices, type Work } from '../slices.ts';
 import { namedDatabase } from './databases.ts';
 
 const SAME_OBJECT: ReplyError = commandError('source and destination objects are the same');
@@ -24,7 +25,7 @@ function rename({ args: [, key, newKey], db }: Call, replace: boolean): boolean 
   if (db.lookup(key) === undefined) throw NO_SUCH_KEY;
   if (key === newKey || (!replace && db.lookup(newKey) !== undefined)) return false;
 
-  db.transfer('move', key, db, newKey);
+  db.move(key, db, newKey);
   db.notify('g', 'rename_from', key);
   db.notify('g', 'rename_to', newKey);
   return true;
@@ -46,13 +47,13 @@ function move(call: Call): Reply {
   if (target.index === db.index) throw SAME_OBJECT;
   if (db.lookup(key) === undefined || target.lookup(key) !== undefined) return 0;
 
-  db.transfer('move', key, target, key);
+  db.move(key, target, key);
   db.notify('g', 'move_from', key);
   target.notify('g', 'move_to', key);
   return 1;
 }
 
-function copy(call: Call): Reply {
+function* copy(call: Call): Work<Reply> {
   const { args, db } = call;
   const [, key, targetKey] = args;
   let target = db;
@@ -66,7 +67,7 @@ function copy(call: Call): Reply {
   if (target.index === db.index && key === targetKey) throw SAME_OBJECT;
   if (db.lookup(key) === undefined || (!replace && target.lookup(targetKey) !== undefined)) return 0;
 
-  db.transfer('copy', key, target, targetKey);
+  yield* db.copy(key, target, targetKey);
   target.notify('g', 'copy_to', targetKey);
   return 1;
 }
@@ -136,6 +137,6 @@ export const keyLifecycleCommands: readonly Command[] = [
     syntax: 'source destination [DB destination-db] [REPLACE]',
     summary: 'Copies a value and its expiry to another key.',
     since: '6.2.0',
-    run: copy,
+    run: (call) => inSlices(copy(call)),
   },
 ];

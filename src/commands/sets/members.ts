@@ -9,6 +9,7 @@ import { DELETES_FROM_KEY, INSERTS_INTO_KEY, INSPECTS_KEY, keyAt, POPS_FROM_KEY,
 import { repliesFor } from '../lazy-replies.ts';
 import { parsePickOptions, pickRanks, randomRank } from '../random-picks.ts';
 import { parseCursor, parseScanOptions, scanReply } from '../scan-options.ts';
+import { inSlices, STEP_SIZE, type Work } from '../slices.ts';
 
 function open({ args, db }: Call): MemberSet | undefined {
   return MemberSet.open(db, args[1]);
@@ -23,16 +24,16 @@ function add({ args, db }: Call): Reply {
 }
 
 /** Returns how many of the members were there. */
-function removeMembers({ args: [, key], db }: Call, set: MemberSet, members: readonly Bytes[], event: string): number {
+function removeMembers({ args: [, key], db }: Call, set: MemberSet, members: readonly Bytes[]): number {
   const removed = members.filter((member) => set.delete(member)).length;
-  if (removed > 0) db.notify('s', event, key);
+  if (removed > 0) db.notify('s', 'srem', key);
   deleteIfEmpty(db, key, set);
   return removed;
 }
 
 function remove(call: Call): Reply {
   const set = open(call);
-  return set === undefined ? 0 : removeMembers(call, set, call.args.slice(2), 'srem');
+  return set === undefined ? 0 : removeMembers(call, set, call.args.slice(2));
 }
 
 function move(call: Call): Reply {
@@ -43,7 +44,7 @@ function move(call: Call): Reply {
   if (targetKey === sourceKey) return source.has(member) ? 1 : 0;
 
   const target = MemberSet.open(db, targetKey);
-  if (removeMembers(call, source, [member], 'srem') === 0) return 0;
+  if (removeMembers(call, source, [member]) === 0) return 0;
   if ((target ?? MemberSet.create(db, targetKey)).add(member)) db.notify('s', 'sadd', targetKey);
   return 1;
 }
@@ -64,15 +65,29 @@ function pick(set: MemberSet, count: number): { length: number; members: Iterabl
   return { length, members: count >= set.size ? set.members() : repliesFor(ranks, (rank) => [set.at(rank)]) };
 }
 
-function pop(call: Call): Reply {
+function* popMembers({ args: [, key], db }: Call, count: number): Work<Bytes[]> {
+  const popped: Bytes[] = [];
+  for (; ; yield) {
+    const set = MemberSet.open(db, key);
+    if (set === undefined || count === 0) return popped;
+
+    for (const member of Array.from(pick(set, Math.min(count - popped.length, STEP_SIZE)).members)) {
+      set.delete(member);
+      popped.push(member);
+    }
+    if (popped.length === count || set.size === 0) {
+      db.notify('s', 'spop', key);
+      deleteIfEmpty(db, key, set);
+      return popped;
+    }
+  }
+}
+
+function* pop(call: Call): Work<Reply> {
   const { args } = call;
   if (args.length > 3) throw SYNTAX_ERROR;
-  const count = args.length === 3 ? parseCount(args[2]) : undefined;
-  const set = open(call);
-
-  const members = set === undefined ? [] : Array.from(pick(set, count ?? 1).members);
-  if (set !== undefined) removeMembers(call, set, members, 'spop');
-  return count === undefined ? (members[0] ?? null) : setReply(members);
+  if (args.length === 3) return setReply(yield* popMembers(call, parseCount(args[2])));
+  return (yield* popMembers(call, 1))[0] ?? null;
 }
 
 function pickMembers(call: Call): Reply {
@@ -139,7 +154,7 @@ export const setMemberCommands: readonly Command[] = [
     syntax: 'key [count]',
     summary: 'Takes members out of a set at random.',
     since: '1.0.0',
-    run: pop,
+    run: (call) => inSlices(pop(call)),
   },
   {
     name: 'scard',

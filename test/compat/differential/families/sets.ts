@@ -21,7 +21,8 @@ function picking(name: 'SPOP' | 'SRANDMEMBER'): Generator {
     const set = key(dice);
     if (dice.random.chance(0.15)) return { args: [name, set, badCount(dice)] };
 
-    const count = name === 'SPOP' ? dice.pick(undefined, dice.int(-1, 6)) : pickCount(dice);
+    const count =
+      name === 'SPOP' ? dice.pick(undefined, dice.random.chance(0.05) ? 600 : dice.int(-1, 6)) : pickCount(dice);
     return {
       args: [name, set, count ?? []],
       async mirror(reply, redis) {
