@@ -3,6 +3,8 @@ import { totalmem } from 'node:os';
 const MIB = 1024 * 1024;
 /** Outside a container, an agent behaves as it would under the spec's default limit. */
 export const DEFAULT_MEMORY_LIMIT_BYTES = 512 * MIB;
+const FIXED_BYTES = 320 * MIB;
+const MIN_STORE_BYTES = 16 * MIB;
 
 /** The memory to stay within: what the flag says, or else the container's limit. */
 export function memoryLimitBytes(flag: number | undefined): number {
@@ -10,4 +12,12 @@ export function memoryLimitBytes(flag: number | undefined): number {
   // With no limit, this is 0, undefined or 2^64, by Node's version.
   const limit = process.constrainedMemory();
   return limit && limit < totalmem() ? limit : DEFAULT_MEMORY_LIMIT_BYTES;
+}
+
+/**
+ * The store's share of the limit. Node and the agent's threads take a fixed part, and half of the rest is left to
+ * connections, garbage, and the kernel's cache of the data file.
+ */
+export function storeBudgetBytes(limitBytes: number): number {
+  return Math.max((limitBytes - FIXED_BYTES) / 2, MIN_STORE_BYTES);
 }

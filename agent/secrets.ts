@@ -19,7 +19,10 @@ export class Secrets {
   readonly clientCertificate: LiveFile<Certificate> | undefined;
   readonly peerCertificate: LiveFile<Certificate> | undefined;
 
-  constructor({ tokenFile, passwordFile, usersDir, clientTlsDir, peerTlsDir }: AgentOptions, log: Logger) {
+  constructor(
+    { tokenFile, passwordFile, usersDir, clientTlsDir, peerTlsDir }: AgentOptions,
+    private readonly log: Logger,
+  ) {
     this.tokens = LiveFile.of(tokenFile, log, readText, atLeastOneSecret);
     if (passwordFile) this.passwords = LiveFile.of(passwordFile, log, readText, atLeastOneSecret);
     if (usersDir) this.users = LiveFile.of(usersDir, log, readDirectory, (files) => new Map(Object.entries(files)));
@@ -29,6 +32,30 @@ export class Secrets {
     if (peerTlsDir) {
       this.peerCertificate = LiveFile.of(peerTlsDir, log, readDirectory, (files) => certificateIn(files, ['ca.crt']));
     }
+  }
+
+  /** Calls `apply` now, and whenever a password or a user changes. */
+  followLogins(apply: (logins: { passwords: string[]; users: Map<string, string> }) => void): void {
+    const passwords = (): string[] => this.passwords?.current ?? [];
+    let users = new Map<string, string>();
+    apply({ passwords: passwords(), users });
+
+    this.users?.follow((declared) => {
+      users = new Map([...users].filter(([name]) => declared.has(name)));
+      apply({ passwords: passwords(), users });
+      // One at a time: a slip in one user's rules must not lock the others out, or keep a member from starting.
+      for (const [name, rules] of declared) {
+        if (users.get(name) === rules) continue;
+        try {
+          const changed = new Map(users).set(name, rules);
+          apply({ passwords: passwords(), users: changed });
+          users = changed;
+        } catch (error) {
+          this.log.error({ reason: (error as Error).message }, "ignored a user's rules");
+        }
+      }
+    });
+    this.passwords?.follow(() => apply({ passwords: passwords(), users }));
   }
 
   credentials(): Credentials {

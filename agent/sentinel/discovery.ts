@@ -1,7 +1,7 @@
 /** A shard in Sentinel's words. Every member is also a sentinel; a replica is found at its read port. */
 import { createHash } from 'node:crypto';
 import { type Aggregate, mapReply } from '../../src/resp/reply.ts';
-import type { RosterMember, Topology } from './roster.ts';
+import type { RosterMember, Topology } from '../roster.ts';
 
 type Fields = Record<string, string | number>;
 

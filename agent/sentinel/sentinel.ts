@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Bytes } from '../../src/io/bytes.ts';
 import { NULL_ARRAY, OK, type Reply, ReplyError, Status } from '../../src/resp/reply.ts';
 import { describeOtherSentinels, describePrimary, describeReplicas, majorityOf, runId } from './discovery.ts';
-import type { RosterMember, Topology } from './roster.ts';
+import type { RosterMember, Topology } from '../roster.ts';
 import { SentinelSession } from './session.ts';
 
 export const MAX_SENTINEL_CLIENTS = 10_000;
@@ -13,8 +13,8 @@ export interface SentinelOptions {
   topology(): Promise<Topology>;
   /** The default user's passwords; none if it needs none. */
   passwords(): readonly string[];
-  /** Asks the primary to hand its role over. */
-  switchover(primary: RosterMember): Promise<void>;
+  /** Resolves once another primary serves. */
+  switchover(): Promise<unknown>;
 }
 
 /**
@@ -41,13 +41,11 @@ export class Sentinel {
     });
     this.sessions.add(session);
     socket.once('close', () => this.sessions.delete(session));
-    // A later +switch-master has to name the primary that came before.
-    if (this.sessions.size === 1) void this.topology();
   }
 
   /** The shard may have a new primary. */
   noteChange(): void {
-    if (this.sessions.size > 0) void this.topology();
+    void this.topology();
   }
 
   close(): void {
@@ -108,7 +106,7 @@ export class Sentinel {
     if (!topology.members.some((member) => member !== primary && member.upToDate)) {
       throw new ReplyError('NOGOODSLAVE No suitable replica to promote');
     }
-    await this.options.switchover(primary);
+    await this.options.switchover();
     return OK;
   }
 

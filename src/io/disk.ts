@@ -26,7 +26,7 @@ export interface DiskFile {
   write(data: Uint8Array, offset: number): void;
   truncate(size: number): void;
   /** Gives a range's blocks back to the file system, where it can take them. The range may then read as zeros. */
-  discard(offset: number, length: number): void;
+  discard(offset: number, length: number): Promise<void>;
   /** Makes the writes that came before this call survive a power cut. */
   sync(): Promise<void>;
   close(): void;

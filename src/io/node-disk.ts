@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { trimSync } from 'fs-native-extensions';
+import { trim } from 'fs-native-extensions';
 import type { Disk, DiskFile, DiskSpace } from './disk.ts';
 
 const read = promisify(fs.read);
@@ -109,11 +109,15 @@ class NodeFile implements DiskFile {
     fs.ftruncateSync(this.descriptor, size);
   }
 
-  discard(offset: number, length: number): void {
+  async discard(offset: number, length: number): Promise<void> {
+    this.running++;
     try {
-      trimSync(this.descriptor, offset, length);
+      await trim(this.descriptor, offset, length);
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'ENOTSUP') throw error;
+    } finally {
+      this.running--;
+      this.releaseIfIdle();
     }
   }
 

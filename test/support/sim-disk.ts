@@ -189,7 +189,8 @@ export class SimDisk implements Disk {
         if (fitting.length < data.length) throw diskError(this.fullCode);
       },
       truncate: (size) => change({ size }),
-      discard: (offset, length) => change({ offset, data: Buffer.alloc(Math.max(0, Math.min(length, contents().size - offset))) }),
+      discard: async (offset, length) =>
+        change({ offset, data: Buffer.alloc(Math.max(0, Math.min(length, contents().size - offset))) }),
       sync: async () => {
         contents();
         const covered = new Set(inode.unsynced);

@@ -3,7 +3,13 @@ import { encodeEnvelope, type FileFormat, readEnvelope } from '../../io/state-fi
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
 import { DATA_FILE, DataFile } from '../disk/data-file.ts';
 import { PAGE_BYTES } from '../settings.ts';
-import { checkpointName, listCheckpoints, readCheckpoint, type SavedCheckpoint, writeCheckpoint } from './checkpoint-file.ts';
+import {
+  checkpointName,
+  listCheckpoints,
+  readCheckpoint,
+  type SavedCheckpoint,
+  writeCheckpoint,
+} from './checkpoint-file.ts';
 import { freeRuns, pagesInUse, PageUsage } from './page-usage.ts';
 
 const DATA_FORMAT: FileFormat = { tag: 'DATA', version: 1 };
@@ -70,7 +76,8 @@ export class Shelf {
   async prepareToWrite(): Promise<void> {
     if (!this.started) await writeCheckpoint(this.disk, this.get(0));
     this.started = true;
-    if (this.saved.size === 1 && this.saved.has(0)) this.data.file.write(encodeEnvelope(DATA_FORMAT, Buffer.alloc(0)), 0);
+    if (this.saved.size === 1 && this.saved.has(0))
+      this.data.file.write(encodeEnvelope(DATA_FORMAT, Buffer.alloc(0)), 0);
   }
 
   /** Makes the blocks that were written durable, and then the checkpoint that names them. */
@@ -93,13 +100,14 @@ export class Shelf {
     }
     await this.disk.syncNames();
     for (const number of unwanted) this.saved.delete(number);
-    this.returnSpace(this.pagesInUse());
+    await this.returnSpace(this.pagesInUse());
   }
 
   private checkDataFile(): void {
     const { file, path } = this.data;
     if (this.lastNumber > 0) readEnvelope(file, path, DATA_FORMAT, () => undefined);
-    if (!this.started && file.size() > 0) throw new UnreadableFileError(path, 'damaged', 'its checkpoint file is missing');
+    if (!this.started && file.size() > 0)
+      throw new UnreadableFileError(path, 'damaged', 'its checkpoint file is missing');
     this.occupied = new Uint8Array(Math.ceil(file.size() / PAGE_BYTES)).fill(1);
   }
 
@@ -109,7 +117,7 @@ export class Shelf {
     for (let page = 0; page < inUse.length; page++) inUse[page] |= before[page];
   }
 
-  private returnSpace(inUse: Uint8Array): void {
+  private async returnSpace(inUse: Uint8Array): Promise<void> {
     const { file } = this.data;
     const spareTail = file.size() - inUse.length * PAGE_BYTES;
     if (spareTail > (file.size() * MIN_DISCARDED_SHARE) / 2) file.truncate(inUse.length * PAGE_BYTES);
@@ -124,7 +132,7 @@ export class Shelf {
     }
     if (idle < occupied * MIN_DISCARDED_SHARE) return;
     for (const { first, count } of runs) {
-      file.discard(first * PAGE_BYTES, count * PAGE_BYTES);
+      await file.discard(first * PAGE_BYTES, count * PAGE_BYTES);
       this.occupied.fill(0, first, first + count);
     }
   }

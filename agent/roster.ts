@@ -1,9 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { ask } from '../../src/peer/admin.ts';
-import type { PeerIdentity } from '../../src/peer/credentials.ts';
-import { type MemberDetails, memberDetailsSchema } from '../../src/peer/details.ts';
-import type { Assignment, Peer } from '../../src/replication/assignment.ts';
-import { memberStatusSchema } from '../../src/replication/status.ts';
+import { ask } from '../src/peer/admin.ts';
+import type { PeerIdentity } from '../src/peer/credentials.ts';
+import { type MemberDetails, memberDetailsSchema } from '../src/peer/details.ts';
+import type { Assignment, Peer } from '../src/replication/assignment.ts';
+import { memberStatusSchema } from '../src/replication/status.ts';
 
 const REFRESH_INTERVAL_MS = 500;
 const ASK_TIMEOUT_MS = 1000;
@@ -26,7 +26,7 @@ export interface Topology {
   readonly members: readonly RosterMember[];
 }
 
-/** Learns where clients can reach the shard's members, by asking them. It is idle while nobody wants to know. */
+/** Learns where clients can reach the shard's members, by asking them. */
 export class Roster {
   private readonly known: Map<string, RosterMember> = new Map();
   private readonly asked: Map<string, { readonly atMs: number; readonly done: Promise<void> }> = new Map();
@@ -45,6 +45,13 @@ export class Roster {
     const members = (assignment?.peers ?? []).flatMap(({ address }) => this.known.get(address) ?? []);
     const primary = members.find(({ name }) => name === assignment?.primary?.name);
     return { epoch: assignment?.epoch ?? 0, voters: assignment?.voters.length ?? 0, primary, members };
+  }
+
+  /** What is known of a member now, for callers that cannot wait. If that is nothing, it is asked for next time. */
+  locate(name: string): RosterMember | undefined {
+    const peer = this.assignment()?.peers.find((candidate) => candidate.name === name);
+    if (peer !== undefined && !this.known.has(peer.address)) void this.refresh(peer);
+    return peer && this.known.get(peer.address);
   }
 
   private async refresh({ name, address }: Peer): Promise<void> {

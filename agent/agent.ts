@@ -1,0 +1,248 @@
+import { randomUUID } from 'node:crypto';
+import type { Duplex } from 'node:stream';
+import type { Entry } from '../src/binlog/entry.ts';
+import { systemClock } from '../src/io/clock.ts';
+import { Keyspace } from '../src/keyspace/keyspace.ts';
+import { ByteStream } from '../src/peer/byte-stream.ts';
+import type { PeerIdentity } from '../src/peer/credentials.ts';
+import type { MemberDetails } from '../src/peer/details.ts';
+import { connectPeer } from '../src/peer/dial.ts';
+import { peerNetwork } from '../src/peer/network.ts';
+import { PeerPort } from '../src/peer/peer-port.ts';
+import type { MemberOptions } from '../src/replication/member-options.ts';
+import { Member } from '../src/replication/member.ts';
+import { Server } from '../src/server/server.ts';
+import { VERSION } from '../src/spec/version.ts';
+import { memberChannels } from './channels.ts';
+import { createApp } from './http.ts';
+import { Listeners } from './listeners.ts';
+import { type Logger, rareWarning } from './log.ts';
+import { memoryLimitBytes } from './memory.ts';
+import { type Facts, Metrics } from './metrics/metrics.ts';
+import type { AgentOptions } from './options.ts';
+import { Pulse } from './pulse.ts';
+import { rescueEntries } from './rescue.ts';
+import { Roster } from './roster.ts';
+import { Secrets } from './secrets.ts';
+import { Sentinel } from './sentinel/sentinel.ts';
+import { type LiveSettings, loadSettings, replicationSettings, storeOptions } from './settings.ts';
+import { countKeys, openVolume, type Volume } from './volume.ts';
+
+/** How often a primary looks for changed addresses and credentials to give its pulse. */
+const PULSE_ORDERS_INTERVAL_MS = 500;
+
+/** One member, with everything between it and the world: files, ports, peers and metrics. */
+export class Agent {
+  private readonly self: PeerIdentity;
+  private readonly secrets: Secrets;
+  private readonly settings: LiveSettings;
+  private readonly listeners: Listeners;
+  private readonly metrics: Metrics;
+  private readonly roster: Roster;
+  private readonly sentinel: Sentinel;
+  private readonly memoryLimitBytes: number;
+  private readonly startedAt: string = new Date().toISOString();
+  private readonly counts: { peersRefused: number; rescuedEntries: number } = { peersRefused: 0, rescuedEntries: 0 };
+  private volume!: Volume;
+  private keyspace!: Keyspace;
+  private member!: Member;
+  private server!: Server;
+
+  /** Reads the files that the options name, and touches nothing. `fail` is told when the process must end. */
+  constructor(
+    private readonly options: AgentOptions,
+    private readonly log: Logger,
+    private readonly fail: (error: Error) => void,
+  ) {
+    const { cluster, shard, name } = options;
+    this.settings = loadSettings(options.settingsFile, log);
+    this.settings.follow(({ logLevel }) => (log.level = logLevel));
+    this.secrets = new Secrets(options, log);
+    this.self = { cluster, name, credentials: () => this.secrets.credentials() };
+    this.memoryLimitBytes = memoryLimitBytes(options.memoryLimit);
+    this.listeners = new Listeners(options.bind, this.secrets.clientCertificate, log);
+    this.metrics = new Metrics({ cluster, shard, member: name });
+    this.roster = new Roster(this.self, () => (options.follow ? undefined : this.member.assignment));
+    this.sentinel = new Sentinel({
+      cluster,
+      name,
+      topology: () => this.roster.topology(),
+      passwords: () => this.secrets.passwords?.current ?? [],
+      switchover: () => this.member.requestSwitchover(),
+    });
+  }
+
+  async start(): Promise<void> {
+    this.volume = await openVolume(this.options.data, storeOptions(this.settings.current, this.memoryLimitBytes));
+    this.keyspace = new Keyspace(this.volume.store);
+    this.member = await Member.open(this.memberOptions());
+    this.server = this.createServer();
+    this.settings.follow((settings) => this.member.configure(replicationSettings(settings)));
+    this.secrets.followLogins((logins) => this.server.setCredentials(logins));
+    this.followRole();
+
+    await this.listenForPeers();
+    await this.listenForClients();
+    this.log.info({ version: VERSION, data: this.options.data, last: this.volume.log.last }, 'started');
+  }
+
+  async stop({ handOver }: { handOver: boolean }): Promise<void> {
+    if (handOver) await this.member.handOver();
+    this.listeners.closeClientPorts();
+    await this.server.close();
+    this.sentinel.close();
+    await this.member.close();
+    await this.volume.close();
+  }
+
+  private memberOptions(): MemberOptions {
+    const { cluster, shard, name, follow } = this.options;
+    const { disk, log, store } = this.volume;
+    return {
+      ...{ cluster, shard, name, disk, log, store },
+      freshId: randomUUID(),
+      clock: systemClock,
+      // Nothing is derived from the store but the server's own state, and that watches `readable`.
+      machine: { apply: (payload) => this.keyspace.apply(payload), reset: () => undefined },
+      network: peerNetwork(this.self, 'replication'),
+      seeds: follow === undefined ? [] : [follow],
+      settings: replicationSettings(this.settings.current),
+      hooks: {
+        note: (level, message) => this.log[level](message),
+        fail: this.fail,
+        rescue: (entries) => this.rescue(entries),
+        details: () => this.details(),
+        synced: (durationMs) => this.metrics.noteFsync(durationMs),
+      },
+    };
+  }
+
+  private createServer(): Server {
+    return new Server({
+      keyspace: this.keyspace,
+      member: this.member,
+      logger: this.log,
+      dialPrimary: () => this.dialPrimary(),
+      surroundings: {
+        version: VERSION,
+        port: this.options.port,
+        locate: (name) => this.roster.locate(name),
+        facts: () => ({
+          cluster: this.options.cluster,
+          shard: this.options.shard,
+          store_bytes: this.volume.store.stats().usedBytes,
+          log_bytes: this.volume.log.bytes,
+        }),
+      },
+    });
+  }
+
+  private async dialPrimary(): Promise<Duplex> {
+    const { primary } = this.member;
+    if (primary === undefined) throw new Error('there is no primary');
+    return connectPeer(this.self, primary.address, 'forward', (socket) => new ByteStream(socket));
+  }
+
+  private followRole(): void {
+    const { member, options, secrets } = this;
+    const pulse = new Pulse((error) => this.log.error({ reason: error.message }, 'the pulse thread failed'));
+    function directPulse(): void {
+      const others =
+        member.role === 'primary' ? (member.assignment?.peers ?? []).filter(({ name }) => name !== options.name) : [];
+      const addresses = others.map(({ address }) => address);
+      pulse.direct({ cluster: options.cluster, name: options.name, credentials: secrets.credentials(), addresses });
+    }
+    setInterval(directPulse, PULSE_ORDERS_INTERVAL_MS);
+
+    let primary: string | undefined;
+    member.listen({
+      onChange: () => {
+        if (member.primary?.address === primary) return;
+        primary = member.primary?.address;
+        directPulse();
+        this.sentinel.noteChange();
+      },
+    });
+  }
+
+  private async listenForPeers(): Promise<void> {
+    const warnOfRefusal = rareWarning(this.log, 'refused a peer');
+    const port = new PeerPort({
+      self: this.self,
+      // Other followers hold the same token as a follower, so it takes orders from nobody.
+      channels: this.options.follow
+        ? {}
+        : memberChannels(this.member, this.volume.store, (stream) => this.server.acceptForwarded(stream)),
+      http: createApp({
+        status: () => this.member.status(),
+        metrics: async () => ({ contentType: this.metrics.contentType, text: await this.metrics.render(this.facts()) }),
+        tokens: () => this.secrets.tokens.current,
+        onError: (error) => this.log.error({ err: error }, 'an HTTP request failed'),
+      }),
+      onRefused: (from, reason) => {
+        this.counts.peersRefused++;
+        warnOfRefusal({ from, reason });
+      },
+    });
+    await this.listeners.listen(this.options.httpPort, (socket) => port.accept(socket));
+  }
+
+  private async listenForClients(): Promise<void> {
+    const { listeners, options, server, sentinel } = this;
+    await listeners.listenForClients(options.readPort, (socket) => server.accept(socket, 'read'));
+    if (options.follow === undefined) {
+      await listeners.listenForClients(options.port, (socket) => server.accept(socket, 'store'));
+      await listeners.listenForClients(options.clusterPort, (socket) => server.accept(socket, 'cluster'));
+      await listeners.listenForClients(options.sentinelPort, (socket) => sentinel.accept(socket));
+    }
+    listeners.takeFromParent((socket) => server.accept(socket, 'store'));
+  }
+
+  private async rescue(entries: Iterable<Entry>): Promise<void> {
+    const rescued = await rescueEntries(this.volume.disk, entries);
+    if (rescued === undefined) return;
+    this.counts.rescuedEntries += rescued.entries;
+    this.log.warn(rescued, 'saved writes that the new primary never got; `redis-cli --pipe` can replay the file');
+  }
+
+  private details(): MemberDetails {
+    const { advertise, port, readPort, clusterPort, sentinelPort, httpPort } = this.options;
+    const ports = { port, readPort, clusterPort, sentinelPort, httpPort };
+    return { version: VERSION, startedAt: this.startedAt, host: advertise, ...ports, keys: this.keys()?.all };
+  }
+
+  private keys(): ReturnType<typeof countKeys> | undefined {
+    return this.member?.readable ? countKeys(this.volume.store) : undefined;
+  }
+
+  private facts(): Facts {
+    const { server, secrets } = this;
+    const { disk, log, store } = this.volume;
+    return {
+      status: this.member.status(),
+      storage: {
+        store: store.stats(),
+        keyspace: this.keyspace.stats,
+        space: disk.space(),
+        keys: this.keys(),
+        congested: store.congested,
+        logBytes: log.bytes,
+        logRetentionBytes: replicationSettings(this.settings.current).logRetentionBytes,
+      },
+      clients: {
+        stats: server.stats,
+        connected: server.connectedClients,
+        blocked: server.blockedClients,
+        commands: [...server.commandStats()],
+      },
+      process: {
+        ...this.counts,
+        memoryLimitBytes: this.memoryLimitBytes,
+        certificateExpiriesMs: {
+          client: secrets.clientCertificate?.current.expiresAtMs,
+          peer: secrets.peerCertificate?.current.expiresAtMs,
+        },
+      },
+    };
+  }
+}

@@ -1,0 +1,55 @@
+import type { Duplex } from 'node:stream';
+import { answer, type MemberRequest, memberRequestSchema } from '../src/peer/admin.ts';
+import { ByteStream } from '../src/peer/byte-stream.ts';
+import { acceptLink } from '../src/peer/network.ts';
+import type { PeerPortOptions } from '../src/peer/peer-port.ts';
+import type { Member } from '../src/replication/member.ts';
+import type { Store } from '../src/storage/store.ts';
+import { serveExport } from './export.ts';
+
+type Channels = PeerPortOptions['channels'];
+
+/** What peers may open to a member, and which of it a follower's token is enough for. */
+export function memberChannels(member: Member, store: Store, acceptForwarded: (stream: Duplex) => void): Channels {
+  return {
+    replication: {
+      admitsFollowers: true,
+      accept: (socket, { credential }) => acceptLink(socket, (link) => member.acceptPeer(link, credential)),
+    },
+    control: {
+      admitsFollowers: false,
+      accept: (socket) => acceptLink(socket, (link) => member.acceptController(link)),
+    },
+    forward: {
+      admitsFollowers: false,
+      accept: (socket) => acceptForwarded(new ByteStream(socket)),
+    },
+    admin: {
+      admitsFollowers: false,
+      accept: (socket) => answer(socket, memberRequestSchema, (request) => handle(member, request)),
+    },
+    export: {
+      admitsFollowers: false,
+      accept: (socket) => void serveExport(socket, () => store.snapshot()),
+    },
+    pulse: {
+      admitsFollowers: false,
+      accept: (socket, { name }) => socket.on('message', () => member.primaryIsBusy(name)),
+    },
+  };
+}
+
+async function handle(member: Member, request: MemberRequest): Promise<unknown> {
+  switch (request.ask) {
+    case 'status':
+      return member.status();
+    case 'switchover':
+      return member.requestSwitchover(request.to);
+    case 'promote':
+      return member.requestForcedPromotion(member.name);
+    case 'verify': {
+      const before = member.status().verification.mismatches;
+      return { mismatches: (await member.verify()).mismatches - before };
+    }
+  }
+}

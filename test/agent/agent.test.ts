@@ -1,0 +1,129 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import tls from 'node:tls';
+import { followerToken } from '../../src/peer/credentials.ts';
+import { Rig, TOKEN } from '../scenarios/rig.ts';
+import { newAuthority, newCertificate, writeCertificate } from '../support/certificates.ts';
+import { waitFor } from '../support/wait.ts';
+
+const rig = new Rig();
+let authority: Awaited<ReturnType<typeof newAuthority>>;
+let password = 'first-password';
+
+beforeAll(async () => {
+  authority = await newAuthority();
+  rig.tls = await newCertificate(authority);
+  writeCertificate(rig.path('tls'), rig.tls);
+  rig.file('users/reader', 'on >reader-password ~* +@read\n');
+  rig.flags = {
+    'client-tls-dir': rig.path('tls'),
+    'peer-tls-dir': rig.path('tls'),
+    'password-file': rig.file('passwords', `${password}\n`),
+    'users-dir': rig.path('users'),
+  };
+  await rig.start();
+});
+beforeEach(() => rig.ready());
+afterAll(() => rig.stop());
+
+function login(agent = rig.primary, options = {}) {
+  return agent.connect({ tls: { ca: authority.cert }, password, ...options });
+}
+
+function servedName(port: number) {
+  return new Promise((resolve, reject) => {
+    const socket = tls.connect({ host: '127.0.0.1', port, ca: authority.cert }, () => {
+      resolve(socket.getPeerCertificate().subject.CN);
+      socket.destroy();
+    });
+    socket.on('error', reject);
+  });
+}
+
+test('clients need TLS and a password, at any member', async () => {
+  const [replica] = rig.replicas;
+  await (await login(replica)).call('SET', 'key', 'value');
+  const reader = await login(replica, { username: 'reader', password: 'reader-password' });
+  expect(await reader.call('GET', 'key')).toBe('value');
+  await expect(reader.call('DEL', 'key')).rejects.toThrow('NOPERM');
+  await expect((await login(replica, { password: undefined })).call('GET', 'key')).rejects.toThrow('NOAUTH');
+  await expect((await replica.connect()).call('PING')).rejects.toThrow();
+
+  const sentinel = await login(replica, { port: replica.sentinelPort, password: undefined });
+  expect(await sentinel.call('SENTINEL', 'MASTERS')).toHaveLength(1);
+  await expect(sentinel.call('SENTINEL', 'FAILOVER', 'demo')).rejects.toThrow('NOAUTH');
+});
+
+test('passwords and certificates change with no restart, and a bad change is ignored', async () => {
+  const established = await login();
+  const old = password;
+  rig.file('passwords', '');
+  await waitFor('the warning', () => rig.primary.output.includes('it is empty'));
+  await expect(login(rig.primary, { password: 'any' })).rejects.toThrow('WRONGPASS');
+
+  password = 'second-password';
+  rig.file('passwords', `${password}\n`);
+  writeCertificate(rig.path('tls'), await newCertificate(authority, 'renewed'));
+  for (const agent of rig.members) {
+    await waitFor('the new certificate', async () => (await servedName(agent.port)) === 'renewed');
+    await waitFor('the new password', () => login(agent));
+  }
+  await expect(login(rig.primary, { password: old })).rejects.toThrow('WRONGPASS');
+  expect(await established.call('GET', 'key')).toBe('value');
+  expect(rig.members.map(({ output }) => output).join()).not.toMatch(/-password|PRIVATE KEY|the-token/);
+});
+
+test('probes and metrics are open, and status needs the token', async () => {
+  const codes = await Promise.all(
+    ['/healthz', '/readyz', '/status', '/other'].map(async (url) => (await rig.primary.get(url)).status),
+  );
+  expect(codes).toEqual([200, 200, 401, 404]);
+
+  const metrics = await (await rig.primary.get('/metrics')).text();
+  const value = (name: string, label = '') =>
+    Number(new RegExp(`^${name}\\{.*${label}.*\\} (.+)$`, 'm').exec(metrics)?.[1]);
+  expect([value('velo_primary'), value('velo_replicas_connected'), value('velo_keys')]).toEqual([1, 2, 1]);
+  expect(value('velo_commands_total', 'command="set"')).toBe(1);
+  expect(value('velo_command_duration_seconds_count', 'command="set"')).toBe(1);
+  expect(value('velo_fsync_duration_seconds_count')).toBeGreaterThan(0);
+  expect(value('velo_certificate_expiry_timestamp_seconds')).toBeGreaterThan(Date.now() / 1000);
+  expect(await (await rig.replicas[0].get('/metrics')).text()).not.toMatch(/^velo_replicas_connected/m);
+});
+
+test('a follower serves reads with a token that can do no more, and follows a handover on SIGTERM', async () => {
+  const follower = rig.outsider('application', {
+    follow: rig.addresses.get(rig.replicas[0].name)!,
+    'token-file': rig.file('follower-token', followerToken(TOKEN)),
+    'peer-tls-dir': rig.path('tls'),
+  });
+  await follower.start();
+  await waitFor('the follower to be ready', async () => (await follower.get('/readyz')).ok);
+  const reader = await follower.connect({ port: follower.readPort });
+  expect(await reader.call('GET', 'key')).toBe('value');
+  await expect(reader.call('SET', 'key', 'no')).rejects.toThrow('READONLY');
+  expect((await rig.primary.status()).leadership?.voters).toHaveLength(3);
+
+  const leaver = rig.primary;
+  expect(await leaver.stop('SIGTERM')).toBe(0);
+  await rig.replaced(leaver);
+  expect(rig.events.findLast(({ change }) => change)?.change?.cause).toBe('switchover');
+  await (await login()).call('SET', 'key', 'changed');
+  expect(await waitFor('the follower to answer', () => reader.call('GET', 'key'))).toBe('changed');
+  await leaver.start();
+});
+
+test('a directory that is in use, or has a damaged file, is refused by name and left as it is', async () => {
+  const [replica] = rig.replicas;
+  const twin = rig.outsider('twin', { 'token-file': rig.path('token'), data: replica.data });
+  await expect(twin.start()).rejects.toThrow(`${replica.data} is in use`);
+
+  await replica.stop();
+  const file = path.join(
+    replica.data,
+    fs.readdirSync(replica.data).findLast((name) => name.includes('log'))!,
+  );
+  const damaged = fs.readFileSync(file).fill(0x55, 20, 24);
+  fs.writeFileSync(file, damaged);
+  await expect(replica.start()).rejects.toThrow(`error: ${file} is damaged`);
+  expect(fs.readFileSync(file).equals(damaged)).toBe(true);
+});
