@@ -3,11 +3,14 @@ import { kubernetes } from './kubernetes.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { speed } from './speed.ts';
+import { jobs } from './jobs.ts';
+import { moving } from './moving.ts';
 
 export const suites: readonly Suite[] = [
   // Speed
   speed,
   collections,
+  jobs,
 
   // Footprint
 
@@ -16,4 +19,5 @@ export const suites: readonly Suite[] = [
   failover,
 
   // Shards, backups and import
+  moving,
 ];
