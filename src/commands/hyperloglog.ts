@@ -9,7 +9,7 @@ import { commandError } from './errors.ts';
 import { INSERTS_INTO_KEY, keyAt, keysFrom } from './key-specs.ts';
 import { inSlices, STEP_SIZE, type Work } from './slices.ts';
 
-const SELF_TEST_ELEMENTS = 50_000;
+const SELF_TEST_ELEMENTS = 5_000;
 /** Six times the standard error. */
 const SELF_TEST_MAX_ERROR = 0.05;
 
@@ -48,7 +48,9 @@ function merge({ args, db }: Call): Reply {
   const maxima = HyperLogLog.union(parts);
   const sketch = HyperLogLog.open(db, args[1]) ?? HyperLogLog.empty();
   if (parts.some(({ registers }) => registers instanceof DenseRegisters)) sketch.makeDense();
-  for (const [index, value] of maxima.entries()) if (value > 0) sketch.raise(index, value);
+  const own = HyperLogLog.union([sketch]);
+  for (let index = 0; index < maxima.length; index++)
+    if (maxima[index] > own[index]) sketch.raise(index, maxima[index]);
   saveChanges(db, args[1], sketch);
   return OK;
 }

@@ -1,4 +1,4 @@
-import type { Bytes } from '../io/bytes.ts';
+import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { REGISTER_COUNT } from './hyperloglog-math.ts';
 
@@ -61,7 +61,7 @@ export interface Run {
  *     1vvvvvll             up to 4 of a value up to 32
  */
 export class SparseRegisters {
-  constructor(private bytes: Bytes = encodeRun({ value: 0, length: REGISTER_COUNT })) {
+  constructor(private bytes: Buffer = toBuffer(encodeRun({ value: 0, length: REGISTER_COUNT }))) {
     let count = 0;
     for (let offset = 0; offset < bytes.length; offset = nextRun(bytes, offset)) count += runLength(bytes, offset);
     if (count !== REGISTER_COUNT) throw CORRUPTED;
@@ -72,7 +72,7 @@ export class SparseRegisters {
     const { bytes } = this;
     const runs: Run[] = [];
     for (let offset = start; offset < end; offset = nextRun(bytes, offset)) {
-      const byte = bytes.charCodeAt(offset);
+      const byte = bytes[offset];
       runs.push({ value: byte & VALUE_RUN ? ((byte >> 2) & 0x1f) + 1 : 0, length: runLength(bytes, offset) });
     }
     return runs;
@@ -101,7 +101,8 @@ export class SparseRegisters {
 
     const following = end < bytes.length ? nextRun(bytes, end) : end;
     const joined = joinRuns([...this.runs(previous, start), ...pieces, ...this.runs(end, following)]);
-    this.bytes = bytes.slice(0, previous) + joined.map(encodeRun).join('') + bytes.slice(following);
+    const middle = toBuffer(joined.map(encodeRun).join(''));
+    this.bytes = Buffer.concat([bytes.subarray(0, previous), middle, bytes.subarray(following)]);
     return 'raised';
   }
 
@@ -117,7 +118,7 @@ export class SparseRegisters {
   }
 
   encode(): Bytes {
-    return this.bytes;
+    return fromBuffer(this.bytes);
   }
 
   private forEachValue(visit: (index: number, value: number) => void): void {
@@ -133,14 +134,14 @@ export function isLongRun({ length }: Run): boolean {
   return length > MAX_SHORT_ZERO_RUN;
 }
 
-function nextRun(bytes: Bytes, offset: number): number {
-  return offset + ((bytes.charCodeAt(offset) & (VALUE_RUN | LONG_ZERO_RUN)) === LONG_ZERO_RUN ? 2 : 1);
+function nextRun(bytes: Buffer, offset: number): number {
+  return offset + ((bytes[offset] & (VALUE_RUN | LONG_ZERO_RUN)) === LONG_ZERO_RUN ? 2 : 1);
 }
 
-function runLength(bytes: Bytes, offset: number): number {
-  const byte = bytes.charCodeAt(offset);
+function runLength(bytes: Buffer, offset: number): number {
+  const byte = bytes[offset];
   if (byte & VALUE_RUN) return (byte & 3) + 1;
-  return (byte & LONG_ZERO_RUN ? (byte & 0x3f) * 256 + bytes.charCodeAt(offset + 1) : byte) + 1;
+  return (byte & LONG_ZERO_RUN ? (byte & 0x3f) * 256 + bytes[offset + 1] : byte) + 1;
 }
 
 function encodeRun(run: Run): Bytes {

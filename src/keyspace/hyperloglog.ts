@@ -54,8 +54,9 @@ export class HyperLogLog {
 
   /** Throws if the string is damaged. */
   get registers(): Registers {
-    const body = this.stored.slice(HEADER_BYTES);
-    this.decoded ??= this.storedDense ? new DenseRegisters(toBuffer(body)) : new SparseRegisters(body);
+    this.decoded ??= new (this.storedDense ? DenseRegisters : SparseRegisters)(
+      toBuffer(this.stored.slice(HEADER_BYTES)),
+    );
     return this.decoded;
   }
 
