@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 JEST = $(BIN)/jest --selectProjects $@ $(if $(REPORTS),--json --outputFile $(REPORTS)/$@.json)
 
 .DEFAULT_GOAL := help
-.PHONY: image e2e generate help build run test compat chaos bench check format clean
+.PHONY: sim image e2e generate help build run test compat chaos bench check format clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -33,6 +33,9 @@ compat: build build/venv/installed ## Compare with a real Redis 7.0, and run rea
 chaos: build ## Check linearizability under real faults (root, Go, nftables). CHAOS_SECONDS=1800 CHAOS_SEED=2 runs long
 	go build -C test/chaos/checker -buildvcs=false -o $(CURDIR)/build/chaos-checker
 	test/support/network/isolated.sh $(JEST)
+
+sim: $(INSTALLED) ## Simulate faults: ARGS="--seconds 600", ARGS="--from 0 --seeds 1000", or ARGS="--seed 7" to replay
+	$(BIN)/tsx test/sim/main.ts $(ARGS)
 
 bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"
 	$(BIN)/tsx bench/main.ts $(ARGS)

@@ -56,7 +56,9 @@ function diagnoseMember(seen: Observation, name: string, troubleOf: (name: strin
     return { reason: 'ReplicationBroken', message: `${name} does not follow the primary: ${detail}.` };
   }
   if (!caughtUpMembers(seen).includes(status)) return { reason: 'MemberBehind', message: `${name} is catching up.` };
-  if (!status.promotable) return { reason: 'MemberDamaged', message: `${name} is being repaired.` };
+  if (!status.promotable) {
+    return { reason: 'MemberDamaged', message: `${name} needs repair: ${status.problem ?? 'its keys differ.'}` };
+  }
   if (!includesVoter(seen.record.voters, status.id)) {
     return { reason: 'MemberJoining', message: `${name} has no vote yet.` };
   }

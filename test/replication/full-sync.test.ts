@@ -1,0 +1,72 @@
+import { SimCluster } from '../sim/cluster.ts';
+import { fill, successorOf, underLoad, write } from '../sim/steps.ts';
+
+const settings = { logRetentionBytes: 0, syncBytesPerSecond: 20_000 };
+const KEYS = 400;
+
+/** Restarts a replica once the entries that it lacks are gone, and runs until its full sync is halfway. */
+async function syncHalfway(cluster) {
+  const [replica] = cluster.replicas;
+  replica.kill();
+  await fill(cluster, KEYS);
+  await cluster.until('the log to be trimmed', () => cluster.primary.member.status().firstSeq > KEYS / 2);
+  replica.start();
+  await cluster.until('half of the sync', () => replica.running?.member.status().sync?.fraction > 0.5);
+  return replica;
+}
+
+const count = (cluster, pattern) => cluster.story.filter((line) => pattern.test(line)).length;
+
+describe('a full sync', () => {
+  test('D5: finishes once, at its set rate, with no retention and steady writes', async () => {
+    const cluster = await underLoad({ settings }, async (cluster) => {
+      const replica = await syncHalfway(cluster);
+      const halfwayAtMs = cluster.scheduler.nowMs;
+      expect(replica.member.readable).toBe(false);
+      await cluster.until('the end of the sync', () => replica.member.readable);
+      expect(cluster.scheduler.nowMs - halfwayAtMs).toBeGreaterThan(1000);
+    });
+    expect(count(cluster, /Starting a full sync/)).toBe(1);
+  });
+
+  test('D6: resumes after the receiver loses power', async () => {
+    const cluster = await underLoad({ settings }, async (cluster) => {
+      const replica = await syncHalfway(cluster);
+      replica.cutPower();
+      await cluster.run(1000);
+      replica.start();
+    });
+    expect(count(cluster, /Starting a full sync/)).toBe(1);
+    expect(count(cluster, /Resuming the full sync from \w+ after [1-9]/)).toBe(1);
+  });
+
+  test('D6: resumes after the source restarts', async () => {
+    const cluster = await underLoad({ settings, members: 2 }, async (cluster) => {
+      const { primary } = cluster;
+      await syncHalfway(cluster);
+      primary.cutPower();
+      primary.start();
+    });
+    expect(count(cluster, /Starting a full sync/)).toBe(1);
+    expect(count(cluster, /Resuming the full sync from \w+ after [1-9]/)).toBe(1);
+  });
+
+  test('does not keep a voter from answering a fence, and never gets it promoted', async () => {
+    await underLoad({ settings }, async (cluster) => {
+      const { primary } = cluster;
+      const syncing = await syncHalfway(cluster);
+      primary.kill();
+      expect(await successorOf(cluster, primary)).not.toBe(syncing);
+    });
+  });
+
+  test('carries an entry and a value that are longer than a frame', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, settings: { logRetentionBytes: 0 } });
+    await write(cluster, 'big', 'abcdefg'.repeat(700_000));
+    await cluster.until('the log to be trimmed', () => cluster.primary.member.status().firstSeq > 2);
+    cluster.scale(4);
+    await cluster.settle();
+    expect(cluster.nodes[3].member.status().fullSyncs).toBe(1);
+    expect(cluster.checkCopiesEqual().get('big')).toHaveLength(4_900_000);
+  });
+});

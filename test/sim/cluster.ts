@@ -1,0 +1,265 @@
+import { Controller } from '../../src/control/controller.ts';
+import type { ControlEvent } from '../../src/control/view.ts';
+import type { Disk } from '../../src/io/disk.ts';
+import { DEFAULT_SETTINGS, type ReplicationSettings } from '../../src/replication/settings.ts';
+import { ALL_POSITIONS } from '../../src/storage/position.ts';
+import { Random } from '../support/random.ts';
+import type { Command, Outcome } from './front.ts';
+import { SimNetwork } from './network.ts';
+import { SimNode } from './node.ts';
+import { SimRecords } from './records.ts';
+import { Scheduler, SimProcess } from './scheduler.ts';
+
+/** A promise of the product was broken. */
+export class Violation extends Error {}
+
+export interface ClusterOptions {
+  readonly seed: number;
+  readonly members?: number;
+  readonly controllers?: number;
+  readonly settings?: Partial<ReplicationSettings>;
+  readonly memoryBytes?: number;
+  readonly logFileBytes?: number;
+  /** These let a test plant a bug. */
+  readonly logDisk?: (disk: Disk) => Disk;
+  readonly idOf?: (name: string) => string;
+  readonly prepare?: (cluster: SimCluster) => void;
+}
+
+/** An operator replica. */
+export class SimOperator {
+  process: SimProcess | undefined;
+  controller: Controller | undefined;
+
+  constructor(
+    readonly name: string,
+    private readonly cluster: SimCluster,
+  ) {}
+
+  start() {
+    if (this.process) return;
+    const { cluster } = this;
+    const process = (this.process = new SimProcess(this.name, cluster.scheduler, cluster.random.int(0, 1e6)));
+    this.controller = new Controller({
+      cluster: cluster.name,
+      clock: process,
+      network: cluster.network.from(process, 'control'),
+      records: cluster.records.for(process),
+      onChange: () => undefined,
+      onError: (error) => cluster.note(`${this.name}: ${error.message}`),
+      onEvent: (event) => {
+        cluster.events.push(event);
+        cluster.note(`${this.name}: ${event.message}`);
+      },
+    });
+    this.controller.setPlan(cluster.plan());
+  }
+
+  kill() {
+    if (!this.process) return;
+    this.process.alive = false;
+    this.cluster.network.bury(this.process, false);
+    this.process = this.controller = undefined;
+  }
+}
+
+/** One shard with its operators, on simulated time, network and disks. */
+export class SimCluster {
+  readonly name = 'demo';
+  readonly scheduler = new Scheduler();
+  readonly random: Random;
+  readonly network: SimNetwork;
+  readonly records: SimRecords;
+  readonly settings: ReplicationSettings;
+  readonly operators: SimOperator[];
+  readonly nodes: SimNode[] = [];
+  readonly followers: SimNode[] = [];
+  readonly events: ControlEvent[] = [];
+  /** What happened, for a person to read when a run fails. */
+  readonly story: string[] = [];
+  /** Members from this ordinal on are leaving. */
+  size = 0;
+  private readonly volumes: SimNode[] = [];
+  private readonly primaries = new Map<number, string>();
+
+  static async ready(options: ClusterOptions) {
+    const cluster = new SimCluster(options);
+    await cluster.settle();
+    return cluster;
+  }
+
+  constructor(readonly options: ClusterOptions) {
+    this.random = new Random(options.seed);
+    this.network = new SimNetwork(this.scheduler, this.random.fork());
+    this.records = new SimRecords(this.network, this.random.fork());
+    this.settings = { ...DEFAULT_SETTINGS, downAfterMs: 500, ...options.settings };
+    this.operators = Array.from(
+      { length: options.controllers ?? 1 },
+      (_, index) => new SimOperator(`operator-${index}`, this),
+    );
+    options.prepare?.(this);
+    this.scale(options.members ?? 3);
+    for (const operator of this.operators) operator.start();
+  }
+
+  get hosts() {
+    return [...this.nodes, ...this.followers, ...this.operators].map(({ name }) => name);
+  }
+
+  get record() {
+    return this.records.shards[0];
+  }
+
+  get controller() {
+    return this.operators.find((operator) => operator.controller)?.controller as Controller;
+  }
+
+  get view() {
+    return this.controller.view().shards[0];
+  }
+
+  /** The member that serves the latest epoch, if any does. */
+  get primary() {
+    const primaries = this.nodes.filter((node) => node.running?.member.role === 'primary');
+    return primaries.toSorted((a, b) => b.member.epoch - a.member.epoch)[0];
+  }
+
+  get replicas() {
+    return this.nodes.filter((node) => node !== this.primary);
+  }
+
+  note(what: string) {
+    this.story.push(`${this.scheduler.nowMs.toFixed(1).padStart(9)} ${what}`);
+  }
+
+  notePrimary(epoch: number, id: string) {
+    const other = this.primaries.get(epoch) ?? id;
+    if (other !== id) this.scheduler.failure ??= new Violation(`epoch ${epoch} has two primaries: ${other} and ${id}`);
+    this.primaries.set(epoch, id);
+  }
+
+  plan() {
+    const members = this.nodes.map(({ name, address }, ordinal) => ({ name, address, leaving: ordinal >= this.size }));
+    return { downAfterMs: this.settings.downAfterMs, shards: [{ members }] };
+  }
+
+  publishPlan() {
+    for (const { process, controller } of this.operators) process?.run(() => controller?.setPlan(this.plan()));
+  }
+
+  /** A member that comes back finds the volume that it left. */
+  scale(size: number) {
+    this.size = size;
+    for (let ordinal = this.nodes.length; ordinal < size; ordinal++) {
+      this.nodes.push((this.volumes[ordinal] ??= new SimNode(`m${ordinal}`, this)));
+      this.nodes[ordinal].start();
+    }
+    this.publishPlan();
+  }
+
+  /** Removes the members that are leaving and no longer needed, as the operator would. */
+  removeLeavers() {
+    while (this.nodes.length > this.size && this.record && this.view.members[this.nodes.length - 1]?.removable) {
+      this.nodes.pop()?.kill();
+      this.publishPlan();
+    }
+  }
+
+  addFollower() {
+    const follower = new SimNode(
+      `follower-${this.followers.length}`,
+      this,
+      this.nodes.map(({ address }) => address),
+    );
+    this.followers.push(follower);
+    follower.start();
+    return follower;
+  }
+
+  /** Ends every fault. */
+  heal() {
+    this.network.heal();
+    Object.assign(this.records, { hung: false, lossRate: 0 });
+    for (const node of [...this.nodes, ...this.followers]) {
+      Object.assign(node, { fsync: 'works', fsyncMs: 2 });
+      node.disk.capacityBytes = Infinity;
+    }
+    for (const program of [...this.nodes, ...this.followers, ...this.operators]) {
+      program.start();
+      program.process?.resume();
+    }
+  }
+
+  run(durationMs: number) {
+    return this.scheduler.run(durationMs);
+  }
+
+  async until(what: string, condition: () => unknown, timeoutMs = 30_000, everyMs = 10) {
+    if (await this.scheduler.runUntil(() => Boolean(condition()), timeoutMs, everyMs)) return;
+    const problem = this.controller ? this.view.problem?.message : 'no controller';
+    throw new Violation(`waited ${timeoutMs} ms for ${what} (${problem})\n${this.story.slice(-25).join('\n')}`);
+  }
+
+  /** Runs until `promise` settles. */
+  async finish<Result>(promise: Promise<Result>, timeoutMs?: number) {
+    let settled = false;
+    const mark = () => (settled = true);
+    promise.then(mark, mark);
+    await this.until('a promise', () => settled, timeoutMs, 0);
+    return promise;
+  }
+
+  /** Waits until the shard is ready and every copy has applied all that the primary has. */
+  settle() {
+    const level = ({ running }: SimNode) =>
+      running?.member.readable &&
+      running.member.epoch === this.primary.member.epoch &&
+      running.member.releasedSeq === this.primary.member.appliedSeq &&
+      running.member.appliedSeq === running.member.releasedSeq &&
+      running.member.committedSeq === running.member.releasedSeq;
+    const settled = () => {
+      this.removeLeavers();
+      const ready =
+        this.record &&
+        this.nodes.length === this.size &&
+        this.primary &&
+        this.view.ready &&
+        this.view.epoch === this.primary.member.epoch;
+      return ready && [...this.nodes, ...this.followers].every(level);
+    };
+    return this.until('the shard to recover', settled, 60_000, 50);
+  }
+
+  /** Has a member run a command, as a client on its host would. Never answered if the process dies. */
+  submit<Result>(node: SimNode, command: Command<Result>, done: (outcome: Outcome<Result>) => void) {
+    const { process, running } = node;
+    if (process && running) process.run(() => running.front.execute(command, done));
+    else done('refused');
+  }
+
+  execute<Result>(node: SimNode, command: Command<Result>) {
+    return this.finish(new Promise<Outcome<Result>>((resolve) => this.submit(node, command, resolve)));
+  }
+
+  contentsOf(node: SimNode) {
+    const { store, keyspace } = node.parts;
+    const contents = new Map<string, string>();
+    for (let start = 0; start < ALL_POSITIONS.end;) {
+      const page = store.scan(0, { start, end: ALL_POSITIONS.end }, 1000);
+      for (const key of page.keys) contents.set(key, keyspace.database(0).getString(key) as string);
+      start = page.next;
+    }
+    return contents;
+  }
+
+  /** The contents that all copies share, once the shard has settled. */
+  checkCopiesEqual() {
+    const contents = this.contentsOf(this.primary);
+    for (const node of [...this.replicas, ...this.followers]) {
+      if (JSON.stringify([...this.contentsOf(node)]) !== JSON.stringify([...contents])) {
+        throw new Violation(`the copies of ${node.name} and ${this.primary.name} differ`);
+      }
+    }
+    return contents;
+  }
+}

@@ -1,0 +1,137 @@
+import type { SimCluster } from './cluster.ts';
+import type { SimNode } from './node.ts';
+
+type Fault = (cluster: SimCluster, victim: SimNode) => void;
+
+/** Some faults end within a lease, and some outlast a failover. */
+function later({ scheduler, random }: SimCluster, action: () => void) {
+  scheduler.after(random.next() * random.pick([50, 600, 1500, 3000]), action);
+}
+
+function restartLater(cluster: SimCluster, node: SimNode) {
+  later(cluster, () => cluster.nodes.includes(node) && node.start());
+}
+
+function healLater(cluster: SimCluster) {
+  later(cluster, () => cluster.network.heal());
+}
+
+const memberNames = (cluster: SimCluster) => cluster.nodes.map(({ name }) => name);
+
+/** Whether one volume can be destroyed with another still holding each committed write. */
+function canSpareVolume({ record, nodes }: SimCluster) {
+  if (!record || record.change || record.voters.length < 3) return false;
+  return record.voters.every(({ id }) =>
+    nodes.some((node) => node.id === id && (node.running?.member.status().promotable ?? false)),
+  );
+}
+
+export const FAULTS = {
+  kill(cluster, victim) {
+    victim.kill();
+    restartLater(cluster, victim);
+  },
+  cutPower(cluster, victim) {
+    victim.cutPower();
+    restartLater(cluster, victim);
+  },
+  blackout(cluster) {
+    for (const node of cluster.nodes) FAULTS.cutPower(cluster, node);
+  },
+  shutDown(cluster, victim) {
+    victim.process?.run(() => void victim.shutDown().then(() => restartLater(cluster, victim)));
+  },
+  reschedule(cluster, victim) {
+    if (cluster.followers.length > 0) return;
+    FAULTS.kill(cluster, victim);
+    victim.changeAddress();
+    cluster.publishPlan();
+  },
+  wipe(cluster, victim) {
+    if (!canSpareVolume(cluster)) return;
+    victim.wipe();
+    restartLater(cluster, victim);
+  },
+  pause(cluster, { process }) {
+    process?.pause();
+    later(cluster, () => process?.resume());
+  },
+  isolate(cluster, victim) {
+    cluster.network.separate(victim.name, cluster.hosts);
+    healLater(cluster);
+  },
+  /** The others see its connections break, and it sees nothing: the fastest failover, against a lease that still runs. */
+  sever(cluster, victim) {
+    FAULTS.isolate(cluster, victim);
+    cluster.network.resetPeersOf(victim.name);
+  },
+  cutFromPeers(cluster, victim) {
+    cluster.network.separate(victim.name, memberNames(cluster));
+    healLater(cluster);
+  },
+  cutOneLink(cluster, victim) {
+    cluster.network.separate(victim.name, [cluster.random.pick(memberNames(cluster))]);
+  },
+  cutOneWay(cluster) {
+    const { hosts, random, network } = cluster;
+    for (let cuts = random.int(1, 4); cuts > 0; cuts--) network.cut(random.pick(hosts), random.pick([...hosts, 'api']));
+    healLater(cluster);
+  },
+  resetLinks(cluster, victim) {
+    cluster.network.resetPeersOf(victim.name);
+  },
+  skewClock({ random }, { process }) {
+    if (process) process.wallSkewMs = random.int(-1e8, 1e8);
+  },
+  slowDisk(cluster, victim) {
+    victim.fsyncMs = cluster.random.pick([20, 200]);
+    later(cluster, () => (victim.fsyncMs = 2));
+  },
+  breakFsync(cluster, victim) {
+    victim.fsync = cluster.random.pick(['fails', 'hangs'] as const);
+    later(cluster, () => (victim.fsync = 'works'));
+  },
+  fillDisk(cluster, victim) {
+    victim.disk.fullCode = cluster.random.pick(['ENOSPC', 'EDQUOT']);
+    victim.disk.capacityBytes = victim.disk.usedBytes + cluster.random.int(0, 2000);
+    later(cluster, () => (victim.disk.capacityBytes = Infinity));
+  },
+  killOperator(cluster) {
+    const operator = cluster.random.pick(cluster.operators);
+    operator.kill();
+    later(cluster, () => operator.start());
+  },
+  /** Between two steps of a change, before it hears that its write succeeded. */
+  killOperatorAtWrite(cluster) {
+    cluster.records.onWrite = (writer) => {
+      if (cluster.random.chance(0.5)) return;
+      cluster.records.onWrite = () => undefined;
+      const operator = cluster.operators.find(({ process }) => process === writer);
+      operator?.kill();
+      later(cluster, () => operator?.start());
+    };
+  },
+  pauseOperator(cluster) {
+    const { process } = cluster.random.pick(cluster.operators);
+    process?.pause();
+    later(cluster, () => process?.resume());
+  },
+  breakApi(cluster) {
+    Object.assign(cluster.records, cluster.random.pick([{ hung: true }, { lossRate: 0.5 }]));
+    later(cluster, () => Object.assign(cluster.records, { hung: false, lossRate: 0 }));
+  },
+  loseRecord(cluster) {
+    cluster.records.stored = undefined;
+  },
+  scale(cluster) {
+    if (cluster.controller) cluster.removeLeavers();
+    if (cluster.followers.length === 0) cluster.scale(cluster.random.int(1, 5));
+  },
+  switchover(cluster, victim) {
+    const to = cluster.random.chance(0.5) ? cluster.random.pick(memberNames(cluster)) : undefined;
+    const member = victim.running?.member;
+    victim.process?.run(() => void member?.requestSwitchover(to).catch((error) => cluster.note(error.message)));
+  },
+} satisfies Record<string, Fault>;
+
+export type FaultName = keyof typeof FAULTS;

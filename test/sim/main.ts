@@ -1,0 +1,56 @@
+import { parseArgs } from 'node:util';
+import { simulate } from './simulation.ts';
+
+const { values } = parseArgs({
+  options: {
+    seed: { type: 'string' },
+    from: { type: 'string' },
+    seeds: { type: 'string' },
+    seconds: { type: 'string' },
+  },
+});
+
+function wholeNumber(name: keyof typeof values, fallback: number) {
+  const value = Number(values[name] ?? fallback);
+  if (value === Infinity || (Number.isInteger(value) && value >= 0)) return value;
+  console.error(`--${name} must be a whole number, not ${values[name]}.`);
+  process.exit(2);
+}
+
+async function replay(seed: number) {
+  try {
+    const { cluster } = await simulate({ seed });
+    console.log(`${cluster.story.join('\n')}\nSeed ${seed} passed.`);
+  } catch (error) {
+    const { story, stack } = error as Error & { story: string[] };
+    console.log(`${story.join('\n')}\n${stack}`);
+    process.exitCode = 1;
+  }
+}
+
+async function explore(from: number, count: number, seconds: number) {
+  const startedAt = performance.now();
+  let seed = from;
+  let failures = 0;
+  let epochs = 0;
+  process.on('exit', () => console.log(`${seed - from} seeds from ${from}, ${epochs} epochs, ${failures} failed.`));
+  process.on('SIGINT', () => process.exit(1));
+
+  for (; seed - from < count && performance.now() - startedAt < seconds * 1000; seed++) {
+    try {
+      epochs += (await simulate({ seed })).cluster.record.epoch;
+    } catch (error) {
+      console.log(`${(error as Error).message.split('\n')[0]}\n  Replay: make sim ARGS="--seed ${seed}"`);
+      failures++;
+      process.exitCode = 1;
+    }
+    await new Promise(setImmediate);
+  }
+}
+
+if (values.seed !== undefined) {
+  await replay(wholeNumber('seed', 0));
+} else {
+  const seconds = wholeNumber('seconds', values.seeds === undefined ? 60 : Infinity);
+  await explore(wholeNumber('from', Math.floor(Math.random() * 1e9)), wholeNumber('seeds', Infinity), seconds);
+}

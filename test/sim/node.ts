@@ -1,0 +1,167 @@
+import type { Entry } from '../../src/binlog/entry.ts';
+import { Log } from '../../src/binlog/log.ts';
+import { isDiskFull, type Disk } from '../../src/io/disk.ts';
+import { Keyspace } from '../../src/keyspace/keyspace.ts';
+import { Member } from '../../src/replication/member.ts';
+import { openStore } from '../../src/storage/open.ts';
+import type { Store } from '../../src/storage/store.ts';
+import { diskError, SimDisk } from '../support/sim-disk.ts';
+import type { SimCluster } from './cluster.ts';
+import { Front } from './front.ts';
+import { SimProcess } from './scheduler.ts';
+
+/** The lease allows for clocks whose rates differ by a tenth. */
+const MAX_DRIFT = 0.04;
+export const RESERVE_BYTES = 8192;
+
+export interface Running {
+  readonly member: Member;
+  readonly store: Store;
+  readonly log: Log;
+  readonly keyspace: Keyspace;
+  readonly front: Front;
+}
+
+/** A pod: a volume, and the process that runs the real log, store and member on it. */
+export class SimNode {
+  disk!: SimDisk;
+  process: SimProcess | undefined;
+  running: Running | undefined;
+  address: string;
+  /** The id that the volume was made with. */
+  id = '';
+  fsync: 'works' | 'fails' | 'hangs' = 'works';
+  /** What each fsync takes, at most. */
+  fsyncMs = 2;
+  /** Why the process last ended by itself. */
+  failure: Error | undefined;
+  readonly rescued: Entry[] = [];
+  private volumes = 0;
+  private addresses = 0;
+
+  constructor(
+    readonly name: string,
+    private readonly cluster: SimCluster,
+    /** A follower has no controller, only these. */
+    readonly seeds?: string[],
+  ) {
+    this.address = name;
+    this.wipe();
+  }
+
+  get member() {
+    return this.parts.member;
+  }
+
+  get parts() {
+    if (!this.running) throw new Error(`${this.name} is not running`);
+    return this.running;
+  }
+
+  start() {
+    if (this.process) return;
+    const { scheduler, random, network } = this.cluster;
+    const process = new SimProcess(this.name, scheduler, random.int(0, 1e6), 1 + (2 * random.next() - 1) * MAX_DRIFT);
+    this.process = process;
+    network.powerOn(this.name);
+    this.disk.beforeSync = () => this.sync(process);
+    this.disk.beforeRead = () => process.sleep(random.next());
+    this.boot(process, this.disk).catch((error) => this.die(process, error));
+  }
+
+  kill() {
+    this.end(false);
+  }
+
+  cutPower() {
+    this.end(true);
+  }
+
+  wipe() {
+    this.kill();
+    this.disk = new SimDisk(this.cluster.random.fork());
+    this.id = this.cluster.options.idOf?.(this.name) ?? `${this.name}/${this.cluster.options.seed}.${++this.volumes}`;
+  }
+
+  /** Takes effect at the next start, as when a pod is made again. */
+  changeAddress() {
+    this.address = `${this.name}#${++this.addresses}`;
+  }
+
+  /** What SIGTERM does. */
+  async shutDown() {
+    const { process, running } = this;
+    if (!process || !running) return;
+    try {
+      await running.member.handOver();
+      await running.member.close();
+      await running.log.close();
+      await running.store.close();
+    } catch (error) {
+      return this.die(process, error as Error);
+    }
+    if (this.process === process) this.kill();
+  }
+
+  private async sync(process: SimProcess) {
+    await process.sleep(this.cluster.random.next() * this.fsyncMs);
+    while (this.fsync === 'hangs') await process.sleep(50);
+    if (this.fsync === 'fails') throw diskError('EIO');
+  }
+
+  private async boot(process: SimProcess, disk: Disk) {
+    const { options, network, settings } = this.cluster;
+    const log = await Log.open(options.logDisk?.(disk) ?? disk, { fileBytes: options.logFileBytes ?? 4096 });
+    const store = await openStore(disk, { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024 });
+    const keyspace = new Keyspace(store);
+    const member = await Member.open({
+      cluster: this.cluster.name,
+      shard: 0,
+      name: this.name,
+      freshId: this.id,
+      clock: process,
+      network: network.from(process, 'peer'),
+      machine: { apply: (payload) => keyspace.apply(payload), reset: () => undefined },
+      reserveBytes: RESERVE_BYTES,
+      seeds: this.seeds,
+      disk,
+      log,
+      store,
+      settings,
+      hooks: {
+        note: (_, message) => this.cluster.note(`${this.name}: ${message}`),
+        fail: (error) => this.die(process, error),
+        rescue: async (entries) => void this.rescued.push(...entries),
+      },
+    });
+    if (!process.alive) return;
+
+    this.running = { member, store, log, keyspace, front: new Front(member, keyspace) };
+    member.listen({ onChange: () => member.role === 'primary' && this.cluster.notePrimary(member.epoch, this.id) });
+    network.listen(this.address, process, (port, link, from) =>
+      port === 'control'
+        ? member.acceptController(link)
+        : member.acceptPeer(link, from.startsWith('follower') ? 'follower' : 'member'),
+    );
+  }
+
+  /** Only a failing disk may end a process. The kubelet starts it again. */
+  private die(process: SimProcess, error: Error) {
+    if (!process.alive) return;
+    this.cluster.note(`${this.name} exits: ${error.message}`);
+    this.failure = error;
+    const { scheduler } = this.cluster;
+    if (!/EIO|is damaged/.test(error.message) && !isDiskFull(error)) scheduler.failure ??= error;
+    // After a failed fsync the kernel may have dropped the data.
+    this.cutPower();
+    scheduler.after(300, () => this.cluster.nodes.includes(this) && this.start());
+  }
+
+  private end(powerLost: boolean) {
+    if (!this.process) return;
+    this.process.alive = false;
+    this.cluster.network.bury(this.process, powerLost);
+    this.disk = powerLost ? this.disk.cutPower() : this.disk.crash();
+    this.process = this.running = undefined;
+  }
+}

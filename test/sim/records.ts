@@ -1,0 +1,56 @@
+import { decodeRecord, type RecordStore, type StoredRecord } from '../../src/control/record.ts';
+import type { Random } from '../support/random.ts';
+import type { SimNetwork } from './network.ts';
+import type { SimProcess } from './scheduler.ts';
+
+const DEADLINE_MS = 1000;
+
+/** The API server: one value with compare-and-swap, whose requests and answers can be late or lost. */
+export class SimRecords {
+  stored: StoredRecord | undefined;
+  /** It accepts requests and never answers. */
+  hung = false;
+  /** The share of answers that are lost after the request took effect. */
+  lossRate = 0;
+  writes = 0;
+  /** Called after each write, before its answer is sent. */
+  onWrite = (_writer: SimProcess) => {};
+
+  constructor(
+    private readonly network: SimNetwork,
+    private readonly random: Random,
+  ) {}
+
+  get shards() {
+    return this.stored ? decodeRecord(this.stored.text).shards : [];
+  }
+
+  for(process: SimProcess): RecordStore {
+    return {
+      read: () => this.request(process, () => this.stored),
+      compareAndSwap: (version, text) =>
+        this.request(process, () => {
+          if (version !== this.stored?.version) return undefined;
+          this.stored = { text, version: String(++this.writes) };
+          this.onWrite(process);
+          return this.stored.version;
+        }),
+    };
+  }
+
+  private request<Result>(process: SimProcess, perform: () => Result) {
+    const { network } = this;
+    return new Promise<Result>((resolve, reject) => {
+      const cancel = process.after(DEADLINE_MS, () => reject(new Error('the API server did not answer')));
+      network.scheduler.after(2 * network.latencyMs(), () => {
+        if (this.hung || !network.passes(process.host, 'api')) return;
+        const result = perform();
+        if (this.random.chance(this.lossRate)) return;
+        process.after(2 * network.latencyMs(), () => {
+          cancel();
+          resolve(result);
+        });
+      });
+    });
+  }
+}

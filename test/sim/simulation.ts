@@ -1,0 +1,85 @@
+import { Random } from '../support/random.ts';
+import { AppendWorkload, type Workload } from './append-workload.ts';
+import { SimCluster, Violation, type ClusterOptions } from './cluster.ts';
+import { FAULTS, type FaultName } from './faults.ts';
+import type { Command } from './front.ts';
+
+export interface SimulationOptions extends ClusterOptions {
+  /** The default is a part of all faults that the seed picks: with few kinds at a time, each goes deeper. */
+  readonly faults?: readonly FaultName[];
+  readonly faultyMs?: number;
+  readonly workload?: (cluster: SimCluster) => Workload;
+}
+
+/** The cluster that a seed stands for. */
+function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
+  return {
+    members: random.pick([1, 2, 2, 3, 3, 3, 3, 3, 4, 5]),
+    controllers: random.int(1, 2),
+    memoryBytes: random.pick([16, 64, 1024]) * 1024,
+    logFileBytes: random.pick([1024, 16_384]),
+    settings: {
+      durability: random.chance(0.15) ? 'async' : 'quorum',
+      topology: random.chance(0.2) ? 'chain' : 'star',
+      maxLagMs: 200,
+      maxLagEntries: random.pick([0, 3]),
+      logRetentionBytes: random.pick([0, 1 << 20]),
+      syncBytesPerSecond: random.pick([10_000, 1 << 26]),
+      verifyIntervalMs: random.pick([0, 0, 400]),
+    },
+  };
+}
+
+/** Runs one seed: faults under load, then none. Throws, with the run's story, if any promise was broken. */
+export async function simulate(options: SimulationOptions) {
+  const random = new Random(options.seed ^ 0x5eed);
+  const cluster = new SimCluster({ ...shapeOf(random), ...options });
+  try {
+    cluster.network.jitter = random.pick([0, 0.01, 0.1]);
+    if (random.chance(0.1)) cluster.addFollower();
+    const workload = options.workload?.(cluster) ?? new AppendWorkload(cluster);
+    await injectFaults(cluster, random, options);
+
+    cluster.note('the faults end');
+    cluster.records.onWrite = () => undefined;
+    cluster.heal();
+    await cluster.run(300);
+    workload.stop();
+    await recover(cluster);
+    workload.check(cluster.checkCopiesEqual());
+    checkNoFalseAlarm(cluster);
+    return { cluster, workload };
+  } catch (error) {
+    const { message } = error as Error;
+    throw Object.assign(error as Error, { story: cluster.story, message: `Seed ${options.seed}: ${message}` });
+  }
+}
+
+async function injectFaults(cluster: SimCluster, random: Random, options: SimulationOptions) {
+  const faults = options.faults ?? random.shuffle(Object.keys(FAULTS) as FaultName[]).slice(0, random.int(2, 10));
+  const meanGapMs = random.pick([100, 300, 600]);
+  while (cluster.scheduler.nowMs < (options.faultyMs ?? 5000)) {
+    await cluster.run(random.next() * 2 * meanGapMs);
+    const fault = random.pick(faults);
+    const victim = (random.chance(0.5) && cluster.primary) || random.pick(cluster.nodes);
+    cluster.note(`FAULT ${fault} ${victim.name}`);
+    FAULTS[fault](cluster, victim);
+  }
+}
+
+/** The shard must become ready with nobody's help, and take a write. */
+async function recover(cluster: SimCluster) {
+  for (let written = false; !written;) {
+    await cluster.settle();
+    const write = { kind: 'write', run: (database) => database.setString('last', 'word', 0) } satisfies Command<void>;
+    cluster.submit(cluster.primary, write, (outcome) => (written = typeof outcome === 'object'));
+    await cluster.run(200);
+    if (cluster.scheduler.nowMs > 120_000) throw new Violation('the shard is ready, and takes no write');
+  }
+  await cluster.settle();
+}
+
+function checkNoFalseAlarm({ story }: SimCluster) {
+  const alarm = story.find((line) => /keys differ|is damaged|broke the protocol/.test(line));
+  if (alarm) throw new Violation(`false alarm: ${alarm}`);
+}
