@@ -48,7 +48,7 @@ export class Blocking {
       args: blocked.retryArgs ? [...blocked.retryArgs] : args,
       keys: keys.length > 0 ? keys : [REPLICATION],
       sinceMs: performance.now() - session.waitedMs,
-      fallback: blocked.fallback,
+      fallback: blocked.timedOut,
       timer: undefined,
     };
     for (const key of waiter.keys) this.byKey.add(key, waiter);
