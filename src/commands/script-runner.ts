@@ -105,7 +105,8 @@ class CommandHost implements ScriptHost {
 
     const flags = flagsOf(command);
     if (flags.has('noscript')) return commandError('This Redis command is not allowed from script');
-    if (flags.has('write') || flags.has('may_replicate')) {
+    // A message cannot be taken back any more than a write can.
+    if (flags.has('write') || flags.has('may_replicate') || command.name.endsWith('publish')) {
       const refusal = this.refusalOfWrite(flags);
       if (refusal !== undefined) return refusal;
       this.hasWritten = true;

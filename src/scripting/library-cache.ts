@@ -20,29 +20,32 @@ export class LibraryCache {
   libraries: readonly Library[] = [];
   private interpreter: Interpreter | undefined;
   private version: Bytes | undefined;
-  /** By source. It can also hold libraries that were loaded and then refused. */
-  private readonly loaded: Map<Bytes, Library> = new Map();
-  private readonly functions: Map<Bytes, Callable> = new Map();
+  /** Loaded since the last `follow`, which keeps those that were then stored. */
+  private candidates: Library[] = [];
+  private functions: Map<Bytes, Callable> = new Map();
 
   constructor(private readonly options: ScriptingOptions) {}
 
   /** Loads the stored libraries, unless they are still at `version`. Unchanged ones keep their variables. */
   follow(version: Bytes | undefined, readSources: () => Iterable<Bytes>): void {
     this.dropIfSpent();
-    if (version === this.version && this.loaded.size === this.libraries.length) return;
+    if (version !== this.version) {
+      const known = new Map([...this.libraries, ...this.candidates].map((library) => [library.source, library]));
+      // These loaded in time once. On a busier machine they must not start to fail.
+      const stored = Array.from(
+        readSources(),
+        (source) => known.get(source) ?? this.load(source, this.options.timeLimitMs()),
+      );
+      const callables = stored.flatMap((library) => library.functions);
 
-    // These loaded in time once. On a busier machine they must not start to fail.
-    this.libraries = Array.from(readSources(), (source) => this.load(source, this.options.timeLimitMs()));
-    this.version = version;
-    this.functions.clear();
-    for (const library of this.loaded.values()) {
-      const isStored = this.libraries.includes(library);
-      for (const callable of library.functions) {
-        if (isStored) this.functions.set(callable.name.toLowerCase(), callable);
-        else callable.interpreter.release(callable.reference);
-      }
-      if (!isStored) this.loaded.delete(library.source);
+      this.candidates = [...this.libraries, ...this.candidates].filter((library) => !stored.includes(library));
+      this.libraries = stored;
+      this.functions = new Map(callables.map((callable) => [callable.name.toLowerCase(), callable]));
+      this.version = version;
     }
+    if (this.candidates.length === 0) return;
+    for (const { interpreter, reference } of this.candidates.splice(0).flatMap((library) => library.functions))
+      interpreter.release(reference);
   }
 
   find(functionName: Bytes): Callable | undefined {
@@ -51,16 +54,13 @@ export class LibraryCache {
 
   /** Compiles and runs a library. Its functions can be called once it is stored. */
   load(source: Bytes, timeLimitMs: number = LOAD_TIME_LIMIT_MS): Library {
-    const known = this.loaded.get(source);
-    if (known !== undefined) return known;
-
     const { name, code } = parseLibrary(source);
     const interpreter = (this.interpreter ??= new Interpreter(this.options));
     const functions = interpreter.loadLibrary(code, timeLimitMs).map((registered) => ({ ...registered, interpreter }));
     if (functions.length === 0) throw scriptError('No functions registered');
 
     const library = { name, source, functions };
-    this.loaded.set(source, library);
+    this.candidates.push(library);
     return library;
   }
 
@@ -69,7 +69,7 @@ export class LibraryCache {
     this.interpreter = undefined;
     this.version = undefined;
     this.libraries = [];
-    this.loaded.clear();
+    this.candidates = [];
     this.functions.clear();
   }
 }

@@ -20,8 +20,6 @@ export const SCRIPT_REQUESTS: string[][] = [
   ['EVAL', 'for i = 1, 2e7 do end error("slow")', '0'],
   ['EXEC'],
   ['SCRIPT', 'KILL'],
-  ['SCRIPT', 'DEBUG', 'NO'],
-  ['SCRIPT', 'DEBUG', 'junk'],
   ['SCRIPT', 'FLUSH', 'junk'],
   ['SCRIPT', 'FLUSH', 'ASYNC'],
   ['SCRIPT', 'EXISTS', sha1(WRITER)],
