@@ -16,7 +16,8 @@ import { toLaxDouble } from './sorted-sets/bounds.ts';
 const SYNTAX: string = 'key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC] [ALPHA]';
 const DIFFERENCE: string =
   'ALPHA compares all the bytes, where Redis follows its locale and stops at a zero byte. ' +
-  'Elements that tie under ALPHA with BY may come in another order.';
+  'Elements that tie under ALPHA with BY may come in another order. ' +
+  'A pattern that ACL rules forbid gets NOPERM, not ERR.';
 
 interface SortRequest {
   by?: Bytes;

@@ -1,4 +1,4 @@
-import type { Arguments, Dice, Family } from '../family.ts';
+import type { Arguments, Dice, Family, Step } from '../family.ts';
 
 const NUMBERS = 30;
 
@@ -16,6 +16,19 @@ function request(dice: Dice, command: string): Arguments {
   return [command, key, order, limit, gets, dice.maybe(dice.pick('ASC', 'DESC'))];
 }
 
+/** Redis's SORT fails on a range error that an earlier command left in C's `errno`. Reading a score clears it. */
+function withClearErrno(dice: Dice, valid: Arguments): Step {
+  const mistake = dice.pick<Arguments>(['LIMIT', 1], ['LIMIT', 'one', 2], ['GET'], ['SIDEWAYS'], ['STORE']);
+  const args = [valid, dice.random.chance(0.1) ? mistake : []];
+  return {
+    args,
+    async mirror(reply, redis) {
+      await redis('ZADD', 'sortable:none', 'XX', 1.5, 'nobody');
+      expect({ args, reply }).toEqual({ args, reply: await redis(args) });
+    },
+  };
+}
+
 export const sorting: Family = {
   name: 'sorting',
   populate: (dice) => [
@@ -28,7 +41,7 @@ export const sorting: Family = {
     ...Array.from({ length: 20 }, (_, at) => ['HSET', `sortable:object:${at}`, 'size', dice.int(-5, 5)]),
   ],
   generators: {
-    sort: (dice) => [request(dice, 'SORT'), dice.maybe('STORE', dice.key('list'))],
-    sort_ro: (dice) => request(dice, 'SORT_RO'),
+    sort: (dice) => withClearErrno(dice, [request(dice, 'SORT'), dice.maybe('STORE', dice.key('list'))]),
+    sort_ro: (dice) => withClearErrno(dice, request(dice, 'SORT_RO')),
   },
 };
