@@ -29,7 +29,10 @@ async function compare(chosen, protocol, seed, stepsPerGenerator) {
 }
 
 beforeAll(async () => {
-  [cluster, redis] = await Promise.all([LocalCluster.start({ replicas: 2 }), RedisServer.start()]);
+  [cluster, redis] = await Promise.all([
+    LocalCluster.start({ replicas: 2 }),
+    RedisServer.start({ config: ['hz 500'] }),
+  ]);
 });
 afterAll(() => Promise.all([cluster?.stop(), redis?.stop()]));
 
