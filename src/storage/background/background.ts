@@ -2,7 +2,7 @@ import type { Disk } from '../../io/disk.ts';
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
 import { Reader } from '../disk/reader.ts';
 import { BlockWriter } from '../flush/block-writer.ts';
-import type { Compressors } from '../flush/dictionaries.ts';
+import { Experience } from '../flush/dictionaries.ts';
 import { writeGeneration } from '../flush/flush.ts';
 import type { FlushJob, FlushResult } from '../flush/job.ts';
 import { PageUsage } from '../flush/page-usage.ts';
@@ -34,7 +34,7 @@ const DIGEST_STEP_BYTES = 1024 * 1024;
 export class LocalBackground implements Background {
   private shelf!: Shelf;
   private reader!: Reader;
-  private readonly compressors: Compressors = new Map();
+  private readonly experience: Experience = new Experience();
 
   constructor(
     private readonly disk: Disk,
@@ -50,11 +50,12 @@ export class LocalBackground implements Background {
   }
 
   async flush(job: FlushJob): Promise<FlushResult> {
-    const { shelf, reader, compressors, layout } = this;
+    const { shelf, reader, experience, layout } = this;
     await shelf.prepareToWrite();
-    const base = job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
+    const base =
+      job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
     const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
-    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, compressors, layout });
+    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, experience, layout });
     const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
     return { checkpoint, pages: flushed.pages, writtenBytes: blocks.writtenBytes + bytes };
   }
@@ -82,7 +83,12 @@ export class LocalBackground implements Background {
   }
 
   async keyDigests(number: number, range: PositionRange): Promise<KeyDigest[]> {
-    return Array.from(this.readerOf(number).digests(range), ({ space, key, position, hash }) => ({ space, key, position, hash }));
+    return Array.from(this.readerOf(number).digests(range), ({ space, key, position, hash }) => ({
+      space,
+      key,
+      position,
+      hash,
+    }));
   }
 
   async scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult> {

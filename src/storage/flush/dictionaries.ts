@@ -15,8 +15,11 @@ const TEST_STRIDE = 4;
 const MAX_TESTS = 128;
 /** A new dictionary must make values this much smaller than the one that it replaces. */
 const MIN_GAIN = 0.1;
+/** Training is tried again after this many flushes, or sooner if the values compress differently. */
+const RETRIAL_FLUSHES = 32;
+const MAX_TRIALS = 64;
 /** Compression must save this share of a block to be worth undoing on every read. */
-export const MIN_SAVING = 0.125;
+const MIN_SAVING = 0.125;
 
 const COLON = 0x3a;
 
@@ -26,19 +29,32 @@ export interface EncodedValue {
   readonly stored: Uint8Array;
 }
 
-/** Compressors by dictionary. Making one costs as much as a hundred values, so they are kept between flushes. */
-export type Compressors = Map<Bytes, Compressor>;
+/** How a prefix's values compressed when a dictionary was last trained for them. */
+interface Trial {
+  readonly ratio: number;
+  readonly sampleCount: number;
+  flushesSince: number;
+}
+
+/** What one flush leaves for the next, to spare it work. Nothing depends on it. */
+export class Experience {
+  /** By dictionary. */
+  readonly compressors: Map<Bytes, Compressor> = new Map();
+  /** By prefix. */
+  readonly trials: Map<Bytes, Trial> = new Map();
+}
 
 /** Chooses how the values of one flush are compressed, and learns new dictionaries from them where that pays. */
 export class Dictionaries {
   private readonly slots: Bytes[];
   private readonly prefixes: Map<Bytes, number>;
+  private readonly compressors: Map<Bytes, Compressor>;
+  private readonly trials: Map<Bytes, Trial>;
   private readonly incompressible: Set<Bytes> = new Set();
 
-  constructor(
-    base: Checkpoint,
-    private readonly compressors: Compressors,
-  ) {
+  constructor(base: Checkpoint, experience: Experience) {
+    this.compressors = experience.compressors;
+    this.trials = experience.trials;
     this.slots = [...base.dictionaries];
     this.prefixes = new Map(base.prefixes);
   }
@@ -81,6 +97,7 @@ export class Dictionaries {
   /** What the next checkpoint keeps: the dictionaries in the mask, which are those that some value still needs. */
   keep(mask: number): Pick<Checkpoint, 'dictionaries' | 'prefixes'> {
     const dictionaries = this.slots.map((dictionary, slot) => (mask & (1 << slot) ? dictionary : ''));
+    for (const [prefix, slot] of this.prefixes) if (dictionaries[slot] === '') this.trials.delete(prefix);
     for (const dictionary of this.compressors.keys()) {
       if (dictionary !== '' && !dictionaries.includes(dictionary)) this.compressors.delete(dictionary);
     }
@@ -89,21 +106,34 @@ export class Dictionaries {
 
   private review(prefix: Bytes, values: readonly Buffer[], weight: number): void {
     const tests = values.filter((_, index) => index % TEST_STRIDE === 0).slice(0, MAX_TESTS);
-    const dictionary = trainDictionary(values.filter((_, index) => index % TEST_STRIDE !== 0));
-    const candidate = new Compressor(dictionary);
-    const rawBytes = tests.reduce((sum, value) => sum + value.length, 0);
-    const currentBytes = storedBytes(this.compressor(this.slotFor(prefix)), tests);
-    const candidateBytes = storedBytes(candidate, tests);
+    let ratio = ratioOf(this.compressor(this.slotFor(prefix)), tests);
 
-    const savedBytes = ((currentBytes - candidateBytes) / tests.length) * values.length * weight;
-    const slot = this.slots.includes('') ? this.slots.indexOf('') : this.slots.length;
-    if (candidateBytes < currentBytes * (1 - MIN_GAIN) && savedBytes > dictionary.length && slot < MAX_DICTIONARIES) {
-      this.slots[slot] = dictionary;
-      this.prefixes.set(prefix, slot);
-      this.compressors.set(dictionary, candidate);
-    } else if (currentBytes === rawBytes) {
-      this.incompressible.add(prefix);
+    if (this.isWorthTraining(prefix, ratio, values.length)) {
+      const candidate = new Compressor(trainDictionary(values.filter((_, index) => index % TEST_STRIDE !== 0)));
+      const candidateRatio = ratioOf(candidate, tests);
+      const savedBytes = (ratio - candidateRatio) * lengthOf(values) * weight;
+      const pays = candidateRatio < ratio * (1 - MIN_GAIN) && savedBytes > candidate.dictionary.length;
+      if (pays && this.adopt(prefix, candidate)) ratio = candidateRatio;
+      if (this.trials.size >= MAX_TRIALS) this.trials.clear();
+      this.trials.set(prefix, { ratio, sampleCount: values.length, flushesSince: 0 });
     }
+    if (ratio === 1) this.incompressible.add(prefix);
+  }
+
+  private isWorthTraining(prefix: Bytes, ratio: number, sampleCount: number): boolean {
+    const trial = this.trials.get(prefix);
+    if (trial === undefined || ++trial.flushesSince >= RETRIAL_FLUSHES) return true;
+    return Math.abs(ratio / trial.ratio - 1) > MIN_GAIN || sampleCount >= 2 * trial.sampleCount;
+  }
+
+  /** Returns false if old values still need every slot. */
+  private adopt(prefix: Bytes, compressor: Compressor): boolean {
+    const slot = this.slots.includes('') ? this.slots.indexOf('') : this.slots.length;
+    if (slot >= MAX_DICTIONARIES) return false;
+    this.slots[slot] = compressor.dictionary;
+    this.prefixes.set(prefix, slot);
+    this.compressors.set(compressor.dictionary, compressor);
+    return true;
   }
 
   private slotFor(prefix: Bytes): number | undefined {
@@ -118,11 +148,17 @@ export class Dictionaries {
   }
 }
 
-function storedBytes(compressor: Compressor, values: readonly Buffer[]): number {
-  return values.reduce((sum, value) => {
+/** The length that the values would be stored at, as a share of their own. */
+function ratioOf(compressor: Compressor, values: readonly Buffer[]): number {
+  const storedBytes = values.reduce((sum, value) => {
     const { length } = compressor.compress(value);
     return sum + (length > value.length * (1 - MIN_SAVING) ? value.length : length);
   }, 0);
+  return storedBytes / lengthOf(values);
+}
+
+function lengthOf(values: readonly Buffer[]): number {
+  return values.reduce((sum, value) => sum + value.length, 0);
 }
 
 /** A key's prefix is what comes before its first colon; it is empty if there is none near the start. */

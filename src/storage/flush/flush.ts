@@ -1,12 +1,19 @@
 import { type Checkpoint, directoryOfTable } from '../disk/checkpoint.ts';
-import { type Directory, directoryOf, groupCount, groupIndexOf, groupsOf, type GroupSummary } from '../disk/directory.ts';
+import {
+  type Directory,
+  directoryOf,
+  groupCount,
+  groupIndexOf,
+  groupsOf,
+  type GroupSummary,
+} from '../disk/directory.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Reader } from '../disk/reader.ts';
 import { asBuffer } from '../in-place.ts';
 import type { LayoutSettings } from '../settings.ts';
 import type { BlockWriter } from './block-writer.ts';
 import { Changes } from './changes.ts';
-import { type Compressors, Dictionaries, MAX_DICTIONARY_VALUE_BYTES } from './dictionaries.ts';
+import { Dictionaries, type Experience, MAX_DICTIONARY_VALUE_BYTES } from './dictionaries.ts';
 import { GroupWriter } from './group-writer.ts';
 import type { FlushJob } from './job.ts';
 import { visitTreePages, writeTreePages } from './tree-pages.ts';
@@ -18,7 +25,7 @@ const MAX_SAMPLES = 2048;
 export interface FlushTools {
   readonly reader: Reader;
   readonly blocks: BlockWriter;
-  readonly compressors: Compressors;
+  readonly experience: Experience;
   readonly layout: LayoutSettings;
 }
 
@@ -30,7 +37,7 @@ export interface Flushed {
 /** Writes the blocks that turn `base` into the job's state. It overwrites nothing that any kept checkpoint uses. */
 export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushTools): Flushed {
   const { reader, blocks, layout } = tools;
-  const dictionaries = new Dictionaries(base, tools.compressors);
+  const dictionaries = new Dictionaries(base, tools.experience);
   const compression = layout.compression ? dictionaries : undefined;
   const writer = new GroupWriter(reader, blocks, compression, layout.inlineBytes, base.seed);
 
@@ -69,7 +76,10 @@ function learnFrom(changes: Changes, dictionaries: Dictionaries, layout: LayoutS
   const samples = changes
     .sample(stride)
     .filter(({ payload }) => payload.length > layout.inlineBytes && payload.length <= MAX_DICTIONARY_VALUE_BYTES);
-  dictionaries.learn(samples.map(({ record, payload }) => ({ record, value: payload })), stride);
+  dictionaries.learn(
+    samples.map(({ record, payload }) => ({ record, value: payload })),
+    stride,
+  );
 }
 
 function writeTable(directory: Directory, table: number, changes: Changes, writer: GroupWriter): GroupSummary[] {

@@ -205,11 +205,16 @@ export class DraftTree extends PageTree implements EditableTree {
   }
 }
 
-/** Queues and streams grow at one end. Cutting there leaves full leaves behind instead of half-empty ones. */
+/**
+ * Queues and streams grow at one end. Cutting near it leaves almost
+ * full leaves behind instead of half-empty ones; cutting right at it would have a push and a pop
+ * split and drop a leaf each time.
+ */
 function cutAfterInsert(leaf: Leaf, index: number, { links, turns }: Path): number {
-  if (index === 0 && turns.every((turn) => turn === 0)) return 1;
+  const margin = Math.ceil(leaf.size / 8);
+  if (index === 0 && turns.every((turn) => turn === 0)) return margin;
   const isLast = turns.every((turn, depth) => turn === (links[depth].node as Branch).links.length - 1);
-  return isLast && index === leaf.size - 1 ? index : leaf.middle();
+  return isLast && index === leaf.size - 1 ? leaf.size - margin : leaf.middle();
 }
 
 /** For leaves, the shortest prefix of the right one's first key that is above every key of the left one. */
