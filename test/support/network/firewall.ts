@@ -21,15 +21,17 @@ function nft(script: string) {
 
 /** Silently drops packets between processes, with nftables. Make it before the connections that it is to cut. */
 export class Firewall {
+  private lastMark = 0;
+
   constructor() {
     if (Object.keys(os.networkInterfaces()).join() !== 'lo' || groupOf(process.pid) === '0') {
       throw new Error('A Firewall works only under test/support/network/isolated.sh.');
     }
-    // A connection is marked with its dialler's group, so that replies can be matched too.
+    // Tracking connections from their start is what tells their two directions apart later.
     nft(`flush ruleset
       table inet velo {
         chain cuts {}
-        chain output { type filter hook output priority 0; ct state new ct mark 0 ct mark set meta skgid; jump cuts; }
+        chain output { type filter hook output priority 0; ct state new counter; jump cuts; }
       }`);
   }
 
@@ -37,7 +39,9 @@ export class Firewall {
     const rules = routes.map(({ fromPid, toPort, only }) => {
       const dialler = fromPid === undefined ? `!= ${groupOf(process.pid)}` : groupOf(fromPid);
       const direction = only ? `ct direction ${only}` : '';
-      return `add rule inet velo cuts meta l4proto tcp ct mark ${dialler} ct original proto-dst ${toPort} ${direction} drop`;
+      const mark = ++this.lastMark;
+      return `add rule inet velo cuts meta skgid ${dialler} tcp dport ${toPort} ct mark set ${mark}
+        add rule inet velo cuts ct mark ${mark} ${direction} drop`;
     });
     nft(rules.join('\n'));
   }
