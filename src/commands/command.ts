@@ -12,6 +12,8 @@ export interface Call {
   readonly now: number;
   readonly protocol: Protocol;
   readonly scripting: Scripting;
+  /** Whether the user's ACL rules let this request read keys that it does not name. */
+  readonly mayReadAnyKey: boolean;
   /** Any of the 16 databases, or SYSTEM_SPACE. */
   database(index: number): Database;
   /** Lets a script run commands as this call's user, starting in its database. They join this call's log entry. */

@@ -31,9 +31,14 @@ interface SortRequest {
   destination?: Bytes;
 }
 
-function parseRequest({ args }: Call, mayStore: boolean): SortRequest {
+/** Patterns reach keys that the request does not name, so ACL rules cannot be checked against them one by one. */
+function checkMayFollow(call: Call, option: string): void {
+  if (!call.mayReadAnyKey) throw commandError(`${option} option of SORT denied due to insufficient ACL permissions.`);
+}
+
+function parseRequest(call: Call, mayStore: boolean): SortRequest {
   const request: SortRequest = { gets: [], offset: 0, count: -1 };
-  for (const options = new OptionReader(args, 2); !options.done;) {
+  for (const options = new OptionReader(call.args, 2); !options.done;) {
     const keyword = options.keyword();
     if (keyword === 'asc' || keyword === 'desc') request.descending = keyword === 'desc';
     else if (keyword === 'alpha') request.alpha = true;
@@ -46,6 +51,8 @@ function parseRequest({ args }: Call, mayStore: boolean): SortRequest {
       request.unsorted ||= !request.by.includes('*');
     } else throw SYNTAX_ERROR;
   }
+  if (request.by?.includes('*')) checkMayFollow(call, 'BY');
+  if (request.gets.length > 0) checkMayFollow(call, 'GET');
   return request;
 }
 
@@ -182,6 +189,7 @@ export const sortCommands: readonly Command[] = [
     flags: 'readonly',
     categories: 'set sortedset list dangerous',
     keys: READS_KEY,
+    findKeys: (): number[] => [1],
     syntax: `${SYNTAX}`,
     summary: 'Sorts the elements of a list, set or sorted set.',
     since: '7.0.0',

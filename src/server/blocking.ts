@@ -17,7 +17,7 @@ export interface Waiter {
   /** Qualified by their database. */
   readonly keys: readonly Bytes[];
   readonly sinceMs: number;
-  fallback: Reply;
+  timedOut: Reply;
   timer: NodeJS.Timeout | undefined;
 }
 
@@ -48,7 +48,7 @@ export class Blocking {
       args: blocked.retryArgs ? [...blocked.retryArgs] : args,
       keys: keys.length > 0 ? keys : [REPLICATION],
       sinceMs: performance.now() - session.waitedMs,
-      fallback: blocked.timedOut,
+      timedOut: blocked.timedOut,
       timer: undefined,
     };
     for (const key of waiter.keys) this.byKey.add(key, waiter);
@@ -62,7 +62,7 @@ export class Blocking {
   unblock(session: Session, reply?: Reply): boolean {
     const waiter = this.remove(session);
     if (!waiter) return false;
-    session.reply(reply ?? waiter.fallback);
+    session.reply(reply ?? waiter.timedOut);
     session.finish();
     return true;
   }

@@ -190,7 +190,7 @@ export class Executor {
     keyspace.begin(now, this.mayWrite);
     if (key === REPLICATION || this.holdsWhatIsAwaited(row, key)) {
       const outcome = runner.attempt(new Invocation(runner, session, args, now, session.profile.protocol), row);
-      if (outcome instanceof Blocked) waiter.fallback = outcome.fallback;
+      if (outcome instanceof Blocked) waiter.timedOut = outcome.timedOut;
       else this.answerWaiter(waiter, key, outcome);
     }
     this.logEffects(session);

@@ -14,6 +14,7 @@ export interface Environment {
   readonly importHold: ImportHold;
   database(index: number): Database;
   writeRefusal(session: Session): ReplyError | undefined;
+  mayReadAnyKey(session: Session, args: readonly Bytes[]): boolean;
   denial(session: Session, row: Row, args: readonly Bytes[]): Bytes | undefined;
   runForScript(call: Invocation, row: Row): Reply;
 }
@@ -37,6 +38,10 @@ export class Invocation implements ServerCall {
 
   get writeRefusal(): ReplyError | undefined {
     return this.environment.writeRefusal(this.session);
+  }
+
+  get mayReadAnyKey(): boolean {
+    return this.environment.mayReadAnyKey(this.session, this.args);
   }
 
   database(index: number): Database {

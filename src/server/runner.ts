@@ -66,6 +66,12 @@ export class Runner implements Environment {
     return member.writeGate === 'full' ? DISK_FULL : undefined;
   }
 
+  mayReadAnyKey(session: Session, args: readonly Bytes[]): boolean {
+    const row = this.catalog.find(args);
+    const selectors = this.parts.guard.userOf(session)?.selectors ?? [];
+    return selectors.some((selector) => row && selector.readsAllKeys && selector.allowsCommand(row, args));
+  }
+
   denial(session: Session, row: Row, args: readonly Bytes[]): Bytes | undefined {
     const denial = this.parts.guard.check(session, row, args);
     return denial && describeDenial(denial);

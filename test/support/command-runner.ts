@@ -6,7 +6,7 @@ import { toBuffer } from '../../src/io/bytes.ts';
 import { Keyspace } from '../../src/keyspace/keyspace.ts';
 import { encodeReply } from '../../src/resp/encoder.ts';
 import { ReplyDecoder } from '../../src/resp/reply-decoder.ts';
-import { OK, type Protocol, type Reply, ReplyError, Status } from '../../src/resp/reply.ts';
+import { Aggregate, OK, type Protocol, type Reply, ReplyError, Status, Verbatim } from '../../src/resp/reply.ts';
 import { Scripting } from '../../src/scripting/scripting.ts';
 import { openStore } from '../../src/storage/open.ts';
 import type { Store, StoreOptions } from '../../src/storage/store.ts';
@@ -138,6 +138,7 @@ export class CommandRunner {
       now: this.now,
       db: this.keyspace.database(database),
       database: (index) => this.keyspace.database(index),
+      mayReadAnyKey: true,
       nest: () => this.nestedCalls({ database }),
       get scripting() {
         return scripting();
@@ -168,7 +169,9 @@ function unknown([name, subcommand]: readonly string[]) {
   return commandError(`unknown subcommand '${subcommand}'. Try ${name.toUpperCase()} HELP.`);
 }
 
-function simplify(reply: Reply): unknown {
+export function simplify(reply: Reply): unknown {
+  if (reply instanceof Aggregate) return [...reply.items].map(simplify);
+  if (reply instanceof Verbatim) return reply.text;
   if (reply instanceof Status) return reply.text;
   if (reply instanceof ReplyError) return `-${reply.message}`;
   if (Array.isArray(reply)) return reply.map(simplify);

@@ -59,18 +59,10 @@ function denialBy(selector: Selector, row: Row, args: readonly Bytes[]): Denial 
       const needed = { read: flags.includes('access'), write: /insert|update|delete/.test(flags) };
       if (!selector.allowsKey(args[index], needed)) return { reason: 'key', object: args[index] };
     }
-    const pattern = sortPattern(row, args);
-    if (pattern !== undefined) return { reason: 'key', object: pattern };
   }
 
   const channel = channelsOf(row, args).find((name) => !selector.allowsChannel(name, row.name === 'psubscribe'));
   return channel === undefined ? undefined : { reason: 'channel', object: channel };
-}
-
-/** SORT's BY and GET patterns reach keys that cannot be known beforehand, so they need access to all. */
-function sortPattern(row: Row, args: readonly Bytes[]): Bytes | undefined {
-  if (row.name !== 'sort' && row.name !== 'sort_ro') return undefined;
-  return args.find((word, index) => index > 2 && /^(by|get)$/i.test(args[index - 1]) && word.includes('*'));
 }
 
 function channelsOf(row: Row, args: readonly Bytes[]): readonly Bytes[] {

@@ -42,6 +42,10 @@ export class Selector {
     return access !== undefined && access.read && access.write;
   }
 
+  get readsAllKeys(): boolean {
+    return this.keyPatterns.get('*')?.read === true;
+  }
+
   get allowsAllChannels(): boolean {
     return this.channelPatterns.has('*');
   }
@@ -84,7 +88,9 @@ export class Selector {
   /** A pattern subscription must be allowed to the letter: a glob cannot tell what another glob matches. */
   allowsChannel(channel: Bytes, isPattern: boolean): boolean {
     if (this.allowsAllChannels) return true;
-    return [...this.channelPatterns].some((pattern) => (isPattern ? pattern === channel : matchesGlob(pattern, channel)));
+    return [...this.channelPatterns].some((pattern) =>
+      isPattern ? pattern === channel : matchesGlob(pattern, channel),
+    );
   }
 
   describeCommands(): Bytes {

@@ -1,6 +1,7 @@
 import type { KeySpec } from '../../commands/command.ts';
 import { commandError, SYNTAX_ERROR } from '../../commands/errors.ts';
 import { matchesGlob } from '../../commands/glob.ts';
+import { specIndexes } from '../../commands/key-positions.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import { fieldsReply, mapReply, setReply, Status, type Reply } from '../../resp/reply.ts';
 import { keyUses, type KeyUse } from '../acl/permissions.ts';
@@ -103,81 +104,83 @@ function findKeys({ args }: ServerCall, { catalog }: Uses): (KeyUse & { key: Byt
   if (row.onlyKey === 0) throw commandError('The command has no key arguments');
   if (!row.fits(request.length)) throw commandError('Invalid number of arguments specified for command');
   const uses = keyUses(row, request);
-  if (uses.length === 0 && !row.flags.has('no_mandatory_keys')) throw commandError('Invalid arguments specified for command');
+  const isMalformed = uses.length === 0 || row.command.keys?.some((spec) => specIndexes(spec, request) === undefined);
+  if (isMalformed && !row.command.findKeys && !row.flags.has('no_mandatory_keys'))
+    throw commandError('Invalid arguments specified for command');
   return uses.map((use) => ({ ...use, key: request[use.index] }));
 }
 
 export const commandCommands: Family<Uses> = family([
-{
-name: "command",
-arity: -1,
-flags: "loading stale",
-categories: "connection",
-syntax: "",
-summary: "Describes every command",
-since: "2.8.13",
-run: (call, parts) => chosenRows(call, parts).map(describe),
-},
-{
-name: "command|info",
-arity: -2,
-flags: "loading stale",
-categories: "connection",
-syntax: "[command-name [command-name ...]]",
-summary: "Describes commands",
-since: "2.8.13",
-difference: "There are no tips.",
-run: (call, parts) => chosenRows(call, parts).map(describe),
-},
-{
-name: "command|docs",
-arity: -2,
-flags: "loading stale",
-categories: "connection",
-syntax: "[command-name [command-name ...]]",
-summary: "Documents commands",
-since: "7.0.0",
-difference: "There is no complexity or history, and the summaries are Velo's own.",
-run: (call, parts) => document(chosenRows(call, parts).filter((row) => row !== undefined)),
-},
-{
-name: "command|count",
-arity: 2,
-flags: "loading stale",
-categories: "connection",
-syntax: "",
-summary: "Counts the commands",
-since: "2.8.13",
-run: (_call, { catalog }) => catalog.topLevel.size,
-},
-{
-name: "command|list",
-arity: -2,
-flags: "loading stale",
-categories: "connection",
-syntax: "[FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]",
-summary: "Lists the commands' names",
-since: "7.0.0",
-run: list,
-},
-{
-name: "command|getkeys",
-arity: -4,
-flags: "loading stale",
-categories: "connection",
-syntax: "command [arg [arg ...]]",
-summary: "Finds the keys in a request",
-since: "2.8.13",
-run: (call, parts) => findKeys(call, parts).map(({ key }) => key),
-},
-{
-name: "command|getkeysandflags",
-arity: -4,
-flags: "loading stale",
-categories: "connection",
-syntax: "command [arg [arg ...]]",
-summary: "Finds the keys in a request, and what it does to them",
-since: "7.0.0",
-run: (call, parts) => findKeys(call, parts).map(({ key, flags }) => [key, statuses(words(flags))]),
-},
+  {
+    name: 'command',
+    arity: -1,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: '',
+    summary: 'Describes every command',
+    since: '2.8.13',
+    run: (call, parts) => chosenRows(call, parts).map(describe),
+  },
+  {
+    name: 'command|info',
+    arity: -2,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: '[command-name [command-name ...]]',
+    summary: 'Describes commands',
+    since: '2.8.13',
+    difference: 'There are no tips.',
+    run: (call, parts) => chosenRows(call, parts).map(describe),
+  },
+  {
+    name: 'command|docs',
+    arity: -2,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: '[command-name [command-name ...]]',
+    summary: 'Documents commands',
+    since: '7.0.0',
+    difference: "There is no complexity or history, and the summaries are Velo's own.",
+    run: (call, parts) => document(chosenRows(call, parts).filter((row) => row !== undefined)),
+  },
+  {
+    name: 'command|count',
+    arity: 2,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: '',
+    summary: 'Counts the commands',
+    since: '2.8.13',
+    run: (_call, { catalog }) => catalog.topLevel.size,
+  },
+  {
+    name: 'command|list',
+    arity: -2,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: '[FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]',
+    summary: "Lists the commands' names",
+    since: '7.0.0',
+    run: list,
+  },
+  {
+    name: 'command|getkeys',
+    arity: -4,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: 'command [arg [arg ...]]',
+    summary: 'Finds the keys in a request',
+    since: '2.8.13',
+    run: (call, parts) => findKeys(call, parts).map(({ key }) => key),
+  },
+  {
+    name: 'command|getkeysandflags',
+    arity: -4,
+    flags: 'loading stale',
+    categories: 'connection',
+    syntax: 'command [arg [arg ...]]',
+    summary: 'Finds the keys in a request, and what it does to them',
+    since: '7.0.0',
+    run: (call, parts) => findKeys(call, parts).map(({ key, flags }) => [key, statuses(words(flags))]),
+  },
 ]);

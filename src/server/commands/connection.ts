@@ -1,8 +1,8 @@
 import { MAX_INT32, MIN_INT32, parseIntegerBetween, toInteger } from '../../commands/arguments.ts';
-import { commandError, DATABASE_OUT_OF_RANGE, SYNTAX_ERROR, wrongArity } from '../../commands/errors.ts';
+import { commandError, SYNTAX_ERROR, wrongArity } from '../../commands/errors.ts';
+import { namedDatabase } from '../../commands/keys/databases.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import { fieldsReply, OK, ReplyError, Status, type Reply } from '../../resp/reply.ts';
-import { SYSTEM_SPACE } from '../../storage/store.ts';
 import { DEFAULT_USER } from '../acl/users.ts';
 import type { Parts } from '../assembly.ts';
 import type { ServerCall } from '../catalog.ts';
@@ -75,11 +75,11 @@ function ping({ args, session, protocol }: ServerCall): Reply {
   return args.length === 2 ? args[1] : PONG;
 }
 
-function select({ args, session }: ServerCall): Reply {
+function select(call: ServerCall): Reply {
+  const { args, session } = call;
   const index = parseIntegerBetween(args[1], MIN_INT32, MAX_INT32);
   if (session.profile.port === 'cluster' && index !== 0) throw commandError('SELECT is not allowed in cluster mode');
-  if (index < 0 || index >= SYSTEM_SPACE) throw DATABASE_OUT_OF_RANGE;
-  session.profile.database = index;
+  session.profile.database = namedDatabase(call, index).index;
   return OK;
 }
 
@@ -91,80 +91,87 @@ function quit({ session }: ServerCall): Reply {
 function reset({ session }: ServerCall, { clients, guard }: Uses): Reply {
   clients.disengage(session);
   session.user = undefined;
-  Object.assign(session.profile, { userName: undefined, database: 0, protocol: 2, name: '', noEvict: false, replyMode: 'on' });
+  Object.assign(session.profile, {
+    userName: undefined,
+    database: 0,
+    protocol: 2,
+    name: '',
+    noEvict: false,
+    replyMode: 'on',
+  });
   guard.userOf(session);
   return new Status('RESET');
 }
 
 export const connectionCommands: Family<Uses> = family([
-{
-name: "auth",
-arity: -2,
-flags: "noscript loading stale fast no_auth allow_busy",
-categories: "connection",
-syntax: "[username] password",
-summary: "Authenticates the connection",
-since: "1.0.0",
-run: auth,
-},
-{
-name: "hello",
-arity: -1,
-flags: "noscript loading stale fast no_auth allow_busy",
-categories: "connection",
-syntax: "[protover [AUTH username password] [SETNAME clientname]]",
-summary: "Chooses the protocol, and describes the server",
-since: "6.0.0",
-run: hello,
-},
-{
-name: "ping",
-arity: -1,
-flags: "fast",
-categories: "connection",
-syntax: "[message]",
-summary: "Checks that the server answers",
-since: "1.0.0",
-run: ping,
-},
-{
-name: "echo",
-arity: 2,
-flags: "loading stale fast",
-categories: "connection",
-syntax: "message",
-summary: "Returns its argument",
-since: "1.0.0",
-run: ({ args }) => args[1],
-},
-{
-name: "select",
-arity: 2,
-flags: "loading stale fast",
-categories: "connection",
-syntax: "index",
-summary: "Chooses one of the 16 databases",
-since: "1.0.0",
-run: select,
-},
-{
-name: "quit",
-arity: -1,
-flags: "noscript loading stale fast no_auth allow_busy",
-categories: "connection",
-syntax: "",
-summary: "Closes the connection",
-since: "1.0.0",
-run: quit,
-},
-{
-name: "reset",
-arity: 1,
-flags: "noscript loading stale fast no_auth allow_busy",
-categories: "connection",
-syntax: "",
-summary: "Makes the connection as good as new",
-since: "6.2.0",
-run: reset,
-},
+  {
+    name: 'auth',
+    arity: -2,
+    flags: 'noscript loading stale fast no_auth allow_busy',
+    categories: 'connection',
+    syntax: '[username] password',
+    summary: 'Authenticates the connection',
+    since: '1.0.0',
+    run: auth,
+  },
+  {
+    name: 'hello',
+    arity: -1,
+    flags: 'noscript loading stale fast no_auth allow_busy',
+    categories: 'connection',
+    syntax: '[protover [AUTH username password] [SETNAME clientname]]',
+    summary: 'Chooses the protocol, and describes the server',
+    since: '6.0.0',
+    run: hello,
+  },
+  {
+    name: 'ping',
+    arity: -1,
+    flags: 'fast',
+    categories: 'connection',
+    syntax: '[message]',
+    summary: 'Checks that the server answers',
+    since: '1.0.0',
+    run: ping,
+  },
+  {
+    name: 'echo',
+    arity: 2,
+    flags: 'loading stale fast',
+    categories: 'connection',
+    syntax: 'message',
+    summary: 'Returns its argument',
+    since: '1.0.0',
+    run: ({ args }) => args[1],
+  },
+  {
+    name: 'select',
+    arity: 2,
+    flags: 'loading stale fast',
+    categories: 'connection',
+    syntax: 'index',
+    summary: 'Chooses one of the 16 databases',
+    since: '1.0.0',
+    run: select,
+  },
+  {
+    name: 'quit',
+    arity: -1,
+    flags: 'noscript loading stale fast no_auth allow_busy',
+    categories: 'connection',
+    syntax: '',
+    summary: 'Closes the connection',
+    since: '1.0.0',
+    run: quit,
+  },
+  {
+    name: 'reset',
+    arity: 1,
+    flags: 'noscript loading stale fast no_auth allow_busy',
+    categories: 'connection',
+    syntax: '',
+    summary: 'Makes the connection as good as new',
+    since: '6.2.0',
+    run: reset,
+  },
 ]);

@@ -1,4 +1,5 @@
 import { commandError } from '../../commands/errors.ts';
+import { OVERWRITES_KEY } from '../../commands/key-specs.ts';
 import type { ServerCommand } from '../catalog.ts';
 import { ADMIN_FLAGS } from './family.ts';
 
@@ -19,7 +20,7 @@ const ADVICE: readonly (readonly [string, readonly Signature[]])[] = [
     ],
   ],
   [
-    "Velo replicates through its own log; to copy its data to Redis, use `velo export`",
+    'Velo replicates through its own log; to copy its data to Redis, use `velo export`',
     [
       ['sync', 1, `${OFFLINE_FLAGS} no_multi`, '1.0.0'],
       ['psync', -3, `${OFFLINE_FLAGS} no_multi`, '2.8.0'],
@@ -48,15 +49,12 @@ const ADVICE: readonly (readonly [string, readonly Signature[]])[] = [
       ['module|unload', 3, OFFLINE_FLAGS, '4.0.0'],
     ],
   ],
-  [
-    'set spec.shards, and Velo moves keys between shards by itself',
-    [['restore-asking', -4, 'write denyoom asking', '3.0.0', 'keyspace dangerous']],
-  ],
 ];
 
 /** Clients ask these of any server, and know this answer to mean that it stands alone. */
 const CLUSTER_COMMANDS: readonly Signature[] = [
   ['cluster', -2, '', '3.0.0'],
+  ['restore-asking', -4, 'write denyoom asking', '3.0.0', 'keyspace dangerous'],
   ['asking', 1, 'fast', '3.0.0', 'connection'],
   ['readonly', 1, 'loading stale fast', '3.0.0', 'connection'],
   ['readwrite', 1, 'loading stale fast', '3.0.0', 'connection'],
@@ -65,7 +63,7 @@ const CLUSTER_COMMANDS: readonly Signature[] = [
 export const CLUSTER_DISABLED = commandError('This instance has cluster support disabled');
 
 function row([name, arity, flags, since, categories = '']: Signature): Omit<ServerCommand, 'run' | 'summary'> {
-  return { name, arity, flags, categories, since, syntax: '' };
+  return { name, arity, flags, categories, since, syntax: '', keys: name === 'restore-asking' ? OVERWRITES_KEY : [] };
 }
 
 export function refusedCommands(): ServerCommand[] {
@@ -83,6 +81,10 @@ export function refusedCommands(): ServerCommand[] {
     difference: `${REFUSED}Redis Cluster is spoken on a port of its own.`,
     run: () => CLUSTER_DISABLED,
   }));
-  const moduleList = { ...row(['module|list', 2, 'admin noscript', '4.0.0']), summary: 'Lists the modules, of which there are none', run: () => [] };
+  const moduleList = {
+    ...row(['module|list', 2, 'admin noscript', '4.0.0']),
+    summary: 'Lists the modules, of which there are none',
+    run: () => [],
+  };
   return [...advised, ...clusterOnly, moduleList];
 }

@@ -38,7 +38,10 @@ function parseRequest(args: readonly Bytes[], { clients }: Uses): TrackingReques
   return request;
 }
 
-function chooseMode({ flags, prefixes }: TrackingRequest, current: TrackingOptions | undefined): TrackingOptions['mode'] {
+function chooseMode(
+  { flags, prefixes }: TrackingRequest,
+  current: TrackingOptions | undefined,
+): TrackingOptions['mode'] {
   const cannotSwitch = (what: string): Reply =>
     commandError(
       `You can't switch ${what} before disabling tracking for this client, and then re-enabling it with a different mode.`,
@@ -48,14 +51,20 @@ function chooseMode({ flags, prefixes }: TrackingRequest, current: TrackingOptio
   if (mode !== 'bcast' && prefixes.length > 0) throw commandError('PREFIX option requires BCAST mode to be enabled');
   if (current && (current.mode === 'bcast') !== (mode === 'bcast')) throw cannotSwitch('BCAST mode on/off');
   if (modes.length > 1) {
-    throw commandError(mode === 'bcast' ? 'OPTIN and OPTOUT are not compatible with BCAST' : "You can't use both OPTIN and OPTOUT");
+    throw commandError(
+      mode === 'bcast'
+        ? 'OPTIN and OPTOUT are not compatible with BCAST'
+        : "You can't specify both OPTIN mode and OPTOUT mode",
+    );
   }
-  if (current?.mode.startsWith('opt') && mode !== 'default' && mode !== current.mode) throw cannotSwitch('OPTIN/OPTOUT mode');
+  if (current?.mode.startsWith('opt') && mode !== 'default' && mode !== current.mode)
+    throw cannotSwitch('OPTIN/OPTOUT mode');
   return mode;
 }
 
 function joinPrefixes(existing: readonly Bytes[], added: readonly Bytes[]): Bytes[] {
-  if (existing.length + added.length > MAX_PREFIXES) throw commandError(`a client can track at most ${MAX_PREFIXES} prefixes`);
+  if (existing.length + added.length > MAX_PREFIXES)
+    throw commandError(`a client can track at most ${MAX_PREFIXES} prefixes`);
   for (const [index, prefix] of added.entries()) {
     const overlaps = (other: Bytes): boolean => other.startsWith(prefix) || prefix.startsWith(other);
     const old = existing.find(overlaps);
@@ -96,7 +105,9 @@ function setCaching({ args, session }: ServerCall, { tracking }: Uses): Reply {
   if (answer !== 'YES' && answer !== 'NO') throw SYNTAX_ERROR;
   const mode = answer === 'YES' ? 'optin' : 'optout';
   if (tracker.options.mode !== mode) {
-    throw commandError(`CLIENT CACHING ${answer} is only valid when tracking is enabled in ${mode.toUpperCase()} mode.`);
+    throw commandError(
+      `CLIENT CACHING ${answer} is only valid when tracking is enabled in ${mode.toUpperCase()} mode.`,
+    );
   }
   tracker.isReversed = true;
   return OK;
@@ -117,45 +128,45 @@ function describeTracking({ session }: ServerCall, { tracking }: Uses): Reply {
 }
 
 export const trackingCommands: Family<Uses> = family([
-{
-name: "client|tracking",
-arity: -3,
-flags: SESSION_FLAGS,
-categories: "connection",
-syntax: "<ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
-summary: "Asks to be told when keys that the client has cached change",
-since: "6.0.0",
-difference: "A switchover invalidates everything.",
-run: setTracking,
-},
-{
-name: "client|caching",
-arity: 3,
-flags: SESSION_FLAGS,
-categories: "connection",
-syntax: "<YES | NO>",
-summary: "Says whether the keys of the next command are tracked",
-since: "6.0.0",
-run: setCaching,
-},
-{
-name: "client|getredir",
-arity: 2,
-flags: SESSION_FLAGS,
-categories: "connection",
-syntax: "",
-summary: "Returns the id of the connection that gets the invalidations",
-since: "6.0.0",
-run: ({ session }, { tracking }) => tracking.trackers.get(session)?.options.redirect ?? -1,
-},
-{
-name: "client|trackinginfo",
-arity: 2,
-flags: SESSION_FLAGS,
-categories: "connection",
-syntax: "",
-summary: "Describes the connection's tracking",
-since: "6.2.0",
-run: describeTracking,
-},
+  {
+    name: 'client|tracking',
+    arity: -3,
+    flags: SESSION_FLAGS,
+    categories: 'connection',
+    syntax: '<ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]',
+    summary: 'Asks to be told when keys that the client has cached change',
+    since: '6.0.0',
+    difference: 'A switchover invalidates everything.',
+    run: setTracking,
+  },
+  {
+    name: 'client|caching',
+    arity: 3,
+    flags: SESSION_FLAGS,
+    categories: 'connection',
+    syntax: '<YES | NO>',
+    summary: 'Says whether the keys of the next command are tracked',
+    since: '6.0.0',
+    run: setCaching,
+  },
+  {
+    name: 'client|getredir',
+    arity: 2,
+    flags: SESSION_FLAGS,
+    categories: 'connection',
+    syntax: '',
+    summary: 'Returns the id of the connection that gets the invalidations',
+    since: '6.0.0',
+    run: ({ session }, { tracking }) => tracking.trackers.get(session)?.options.redirect ?? -1,
+  },
+  {
+    name: 'client|trackinginfo',
+    arity: 2,
+    flags: SESSION_FLAGS,
+    categories: 'connection',
+    syntax: '',
+    summary: "Describes the connection's tracking",
+    since: '6.2.0',
+    run: describeTracking,
+  },
 ]);

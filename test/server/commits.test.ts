@@ -1,0 +1,143 @@
+import { useShard } from '../support/staged-shard.ts';
+import { waitFor } from '../support/wait.ts';
+
+const stage = useShard(2, 300);
+
+/** Records each reply as it comes, so that a test can see which have not. */
+function collect(...replies: Promise<unknown>[]) {
+  const heard: unknown[] = [];
+  for (const reply of replies)
+    reply.then(
+      (value) => heard.push(value),
+      () => heard.push('closed'),
+    );
+  return heard;
+}
+
+test('neither a write nor a read that saw it is answered before its commit, and replies keep their order', async () => {
+  const { shard, primary } = stage;
+  const [writer, reader, bystander] = await Promise.all([primary.connect(), primary.connect(), primary.connect()]);
+  shard.commitsByItself = false;
+  const written = collect(writer.run('SET k 1'));
+  await waitFor('the first entry', () => shard.log.length === 1);
+  const read = collect(reader.run('GET k'));
+  await waitFor('the read', () => primary.server.commandStats().has('get'));
+  const later = collect(writer.run('SET k 2'), writer.run('PING'));
+  await waitFor('the second entry', () => shard.log.length === 2);
+
+  expect(await bystander.run('PING')).toBe('PONG');
+  expect([written, read, later]).toEqual([[], [], []]);
+  shard.commit(1);
+  await waitFor('the first replies', () => written.length + read.length === 2);
+  await bystander.run('PING');
+  expect([written, read, later]).toEqual([['OK'], ['1'], []]);
+  shard.commit(2);
+  await waitFor('the rest', () => later.length === 2);
+  expect(later).toEqual(['OK', 'PONG']);
+});
+
+test('messages and blocked clients reveal nothing before the commit, and hear nothing if the entry is dropped', async () => {
+  const { shard, primary } = stage;
+  const [writer, blocked, subscriber, bystander] = await Promise.all([1, 2, 3, 4].map(() => primary.connect()));
+  await subscriber.run('SUBSCRIBE news');
+  const popped = collect(blocked.run('BLPOP list 0'));
+  await primary.blocked(1);
+  shard.commitsByItself = false;
+  const pushed = collect(writer.run('EVAL', "redis.call('rpush', 'list', 'x') redis.call('publish', 'news', 'x')", 0));
+  await primary.blocked(0);
+
+  shard.announce('onAbandon');
+  await waitFor('the connections to close', () => writer.isClosed && blocked.isClosed && subscriber.isClosed);
+  expect([pushed, popped, subscriber.pushes]).toEqual([['closed'], ['closed'], []]);
+  expect(await bystander.run('PING')).toBe('PONG');
+});
+
+test('a client whose write never commits is disconnected, and not told to retry', async () => {
+  const client = await stage.primary.connect();
+  stage.shard.commitsByItself = false;
+  await expect(client.run('SET k 1')).rejects.toThrow(/closed|ECONNRESET/);
+});
+
+test('a transaction is one entry, and a read is none', async () => {
+  const client = await stage.primary.connect();
+  await client.pipeline('MULTI', 'SET a 1', 'SELECT 1', 'RPUSH b 1 2', 'EXEC', 'LLEN b', 'DEL missing');
+  expect(stage.shard.log).toHaveLength(1);
+});
+
+test('a primary with no lease runs nothing, and in the end says that it is safe to retry', async () => {
+  const client = await stage.primary.connect();
+  stage.primary.hasLease = false;
+  expect(await client.pipeline('GET k', 'SET k 1')).toEqual([
+    expect.stringMatching(/^-TRYAGAIN/),
+    expect.stringMatching(/^-TRYAGAIN/),
+  ]);
+  expect(stage.shard.log).toHaveLength(0);
+  stage.primary.hasLease = true;
+  expect(await client.run('SET k 1')).toBe('OK');
+});
+
+test('the read port catches up before it answers, and refuses writes on either role', async () => {
+  const { primary, replica } = stage;
+  replica.isLagging = true;
+  const [writer, reader, local] = await Promise.all([
+    primary.connect(),
+    replica.connect('read'),
+    primary.connect('read'),
+  ]);
+  for (const value of ['1', '2']) {
+    await writer.run('SET', 'k', value);
+    expect(await reader.run('GET k')).toBe(value);
+  }
+  for (const client of [reader, local]) {
+    for (const write of ['SET k 3', 'CONFIG SET timeout 1', 'ACL SETUSER app'])
+      expect(await client.run(write)).toMatch(/^-READONLY/);
+    expect(await client.run('EVAL', "return redis.call('del', 'k')", 0)).toMatch(/READONLY/);
+  }
+  expect((await reader.run('ROLE'))[0]).toBe('slave');
+});
+
+test('a member that is copying a snapshot answers INFO, and no read', async () => {
+  const reader = await stage.replica.connect('read');
+  stage.replica.readable = false;
+  expect(await reader.run('INFO')).toContain('loading:1');
+  expect(await reader.run('GET k')).toMatch(/^-LOADING/);
+});
+
+test('while writes are held they wait, and reads go on', async () => {
+  const { primary } = stage;
+  const [writer, reader] = await Promise.all([primary.connect(), primary.connect()]);
+  primary.setWriteGate('held');
+  const written = writer.run('SET k 1');
+  await waitFor('the request to arrive', () => primary.server.stats.inputBytes > 0);
+  expect(await reader.run('GET k')).toBeNull();
+  primary.setWriteGate('open');
+  expect(await written).toBe('OK');
+});
+
+test('on a full disk, reads and deletes work and nothing can be added', async () => {
+  const client = await stage.primary.connect();
+  await client.run('SET k 1');
+  stage.primary.setWriteGate('full');
+  expect(await client.run('SET k 2')).toMatch(/^-OOM .*disk is full/);
+  expect((await client.pipeline('MULTI', 'DEL k', 'SET k 2', 'EXEC'))[3]).toMatch(/^-EXECABORT .*OOM/);
+  expect(await client.pipeline('GET k', 'DEL k')).toEqual(['1', 1]);
+});
+
+test('WAIT counts the replicas that have the write', async () => {
+  const { shard, primary, replica } = stage;
+  const client = await primary.connect();
+  replica.isLagging = true;
+  expect(await client.pipeline('SET k 1', 'WAIT 1 1')).toEqual(['OK', 0]);
+  const waited = client.run('WAIT 1 0');
+  await primary.blocked(1);
+  replica.isLagging = false;
+  shard.commit();
+  expect(await waited).toBe(1);
+});
+
+test('keys that nobody reads expire on every member', async () => {
+  const client = await stage.primary.connect();
+  await client.pipeline(...Array.from({ length: 300 }, (_, index) => `SET k${index} v PX 1`), 'SET kept v');
+  await waitFor('the keys to go', () => stage.replica.keyspace.database(0).size === 1);
+  expect(await client.run('INFO stats')).toContain('expired_keys:300');
+});
