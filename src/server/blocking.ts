@@ -54,7 +54,6 @@ export class Blocking {
     for (const key of waiter.keys) this.byKey.add(key, waiter);
     this.bySession.set(session, waiter);
     if (blocked.timeoutMs > 0) this.startTimer(waiter, blocked.timeoutMs);
-    session.connection.isBlocked = true;
     session.connection.hold();
   }
 
@@ -81,7 +80,6 @@ export class Blocking {
     clearTimeout(waiter.timer);
     for (const key of waiter.keys) this.byKey.remove(key, waiter);
     this.bySession.delete(session);
-    session.connection.isBlocked = false;
     session.connection.resume();
     return waiter;
   }

@@ -23,8 +23,10 @@ export interface ConnectionHandler {
   limits(): RequestLimits;
   /** Answers a request, or holds the connection. */
   handle(args: Bytes[]): void;
-  /** Whether requests that were handled are still to be answered, and are worth waiting for before closing. */
+  /** Whether requests that were handled are still to be answered. */
   hasAnswersComing(): boolean;
+  /** Whether one waits for something that may never happen. A client that has hung up is not kept for that. */
+  isBlocked(): boolean;
   /** The client can take more output. */
   onDrain(): void;
   onClose(): void;
@@ -38,8 +40,6 @@ export class Connection {
   isConfirmed: boolean = false;
   /** When the requests at hand began to wait for a primary, or 0. */
   waitingSinceMs: number = 0;
-  /** It waits for something that may never happen, so a client that has hung up is not waited for. */
-  isBlocked: boolean = false;
   isHeld: boolean = false;
   isClosed: boolean = false;
 
@@ -166,7 +166,7 @@ export class Connection {
     this.output.flush();
     if (this.isBacklogged) this.onOutputProgress();
     if (this.isPaused) this.regulateInput();
-    if (this.phase === 'ending' && this.isBlocked) this.phase = 'ended';
+    if (this.phase === 'ending' && this.handler.isBlocked()) this.phase = 'ended';
     if (this.phase === 'ended' || (this.phase === 'ending' && isDry)) this.closeWhenSent();
   }
 
@@ -220,7 +220,7 @@ export class Connection {
   }
 
   private closeWhenSent(): void {
-    if (this.handler.hasAnswersComing() || !this.output.isEmpty) return;
+    if ((this.handler.hasAnswersComing() && !this.handler.isBlocked()) || !this.output.isEmpty) return;
     this.output.writeLast(this.lastWords);
     this.markClosed();
     // Closing a socket with unread input resets it, which could take the last replies with it.

@@ -144,7 +144,20 @@ export class Dispatcher {
     const isRestricted = executor.long !== undefined || executor.pause !== undefined || member.writeGate !== 'open';
     if (row.usesStore && !session.connection.isConfirmed && !this.confirm(session, row, args)) return false;
     if (isRestricted && !this.passesRestrictions(session, row, args)) return false;
-    return !row.usesStore || this.prefetch(session, row, args);
+    if (row.usesStore) return this.prefetch(session, row, args);
+    return (
+      member.role === 'primary' || (row.name !== 'auth' && row.name !== 'hello') || this.refreshUsers(session, args)
+    );
+  }
+
+  /** A replica tries to catch up before it judges a password. If it cannot, an operator must still be able to log in. */
+  private refreshUsers(session: Session, args: Bytes[]): boolean {
+    const { member } = this.parts;
+    if (session.isPrefetched || member.primary === undefined || !member.readable) return true;
+    session.isPrefetched = true;
+    session.connection.hold(args);
+    member.confirmRead(() => session.connection.resume());
+    return false;
   }
 
   /** Makes sure that the store shows every write that was acknowledged before the request came. */

@@ -98,12 +98,13 @@ export class Server {
   }
 
   private open(stream: Duplex, port: Port, isForwarded: boolean): Session {
-    const { clients, forwarder, gate, stats } = this.parts;
+    const { blocking, clients, forwarder, gate, stats } = this.parts;
     const session = new Session(this.newProfile(stream as Partial<Socket>, port), isForwarded);
     const handler = {
       limits: (): RequestLimits => this.limitsFor(session),
       handle: (args: Bytes[]): void => this.handle(session, args),
-      hasAnswersComing: (): boolean => session.isRunning || forwarder.hasAnswersComing(session),
+      hasAnswersComing: (): boolean => session.isRunning || (session.link?.unanswered.length ?? 0) > 0,
+      isBlocked: (): boolean => blocking.has(session) || forwarder.mayBeBlocked(session),
       onDrain: (): void => session.link?.resume(),
       onClose: (): void => this.onClose(session),
     };

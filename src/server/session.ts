@@ -62,7 +62,7 @@ export class Session {
   lastWriteSeq: number = 0;
   /** How long its next request has already been blocked, on another member or before an interruption. */
   waitedMs: number = 0;
-  /** The keys of its next request have been loaded once, which is as much as is done for them. */
+  /** What its next request needs has been asked for once, which is as much as is done for it. */
   isPrefetched: boolean = false;
   lastRow: Row | undefined;
   lastActiveMs: number;
@@ -84,6 +84,11 @@ export class Session {
     this.user = user;
     this.profile.userName = user.name;
     this.hasChanged = true;
+  }
+
+  logOut(): void {
+    this.user = undefined;
+    this.profile.userName = undefined;
   }
 
   reply(reply: Reply): void {

@@ -37,8 +37,16 @@ test('a replica that has not heard of a new password lets nobody read without it
   await (await primary.connect()).pipeline('CONFIG SET requirepass secret', 'SET k private');
   expect(await (await replica.connect()).run('GET k')).toMatch(/^-NOAUTH/);
   const reader = await replica.connect('read');
+  const member = jest.spyOn(replica, 'confirmRead').mockImplementationOnce((done) => done(false));
   await reader.pipeline('PING', 'AUTH default guess');
+  expect(member).toHaveBeenCalled();
   expect(await reader.run('GET k')).toMatch(/^-NOAUTH/);
+});
+
+test('a new user can log in on the read port at once', async () => {
+  stage.replica.isLagging = true;
+  await (await stage.primary.connect()).run('ACL SETUSER app on >secret');
+  expect(await (await stage.replica.connect('read')).run('AUTH app secret')).toBe('OK');
 });
 
 test('during a rotation both passwords work, then only the new one, and clients stay logged in', async () => {

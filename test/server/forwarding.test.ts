@@ -66,8 +66,7 @@ test('subscribers on every member and port get each message once, across switcho
     const publisher = await shard.members[successor].connect();
     await waitFor('every subscription', async () => (await publisher.run('PUBSUB NUMSUB news'))[1] === 6);
     await publisher.run('PUBLISH news before');
-    const switching = shard.switchOver(shard.members[successor]);
-    await switching;
+    await shard.switchOver(shard.members[successor]);
     await publisher.run('PUBLISH news after');
     for (const subscriber of subscribers) {
       expect(await subscriber.take(2)).toEqual([

@@ -56,9 +56,14 @@ export class Guard {
   /** Throws ReplyError. */
   authenticate(session: Session, userName: Bytes, password: Bytes): void {
     const user = this.users.get(userName);
-    if (user?.accepts(password)) return session.logIn(user);
-    this.record(session, { reason: 'auth', object: 'AUTH' }, session.transaction ? 'multi' : 'toplevel', userName);
-    throw WRONG_PASSWORD;
+    if (!user?.accepts(password)) {
+      this.record(session, { reason: 'auth', object: 'AUTH' }, session.transaction ? 'multi' : 'toplevel', userName);
+      throw WRONG_PASSWORD;
+    }
+    if (user !== this.users.implicit) return session.logIn(user);
+    // Nothing has been proved, so it stands where a new client does.
+    session.logOut();
+    this.userOf(session);
   }
 
   /** Why the session may not make this request, if it may not. A refusal is logged if it has a `context`. */
@@ -72,7 +77,9 @@ export class Guard {
   private record(session: Session, denial: Denial, context: DenialContext, fullUserName: Bytes): void {
     const { reason } = denial;
     // A slice alone would keep the whole argument alive.
-    const [object, userName] = structuredClone([denial.object, fullUserName].map((name) => name.slice(0, MAX_LOGGED_NAME_BYTES)));
+    const [object, userName] = structuredClone(
+      [denial.object, fullUserName].map((name) => name.slice(0, MAX_LOGGED_NAME_BYTES)),
+    );
     const atMs = Date.now();
     const index = this.denials.findIndex(
       (entry) =>

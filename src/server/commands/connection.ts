@@ -90,9 +90,8 @@ function quit({ session }: ServerCall): Reply {
 
 function reset({ session }: ServerCall, { clients, guard }: Uses): Reply {
   clients.disengage(session);
-  session.user = undefined;
+  session.logOut();
   Object.assign(session.profile, {
-    userName: undefined,
     database: 0,
     protocol: 2,
     name: '',

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Bytes } from '../../io/bytes.ts';
 import type { Serving } from '../../replication/serving.ts';
+import type { Blocking } from '../blocking.ts';
 import type { Catalog } from '../catalog.ts';
 import type { Clients } from '../clients.ts';
 import { OUTPUT_BACKLOG_BYTES } from '../connection.ts';
@@ -15,6 +16,7 @@ const RELEASE_GRACE_MS = 1000;
 
 export interface ForwarderParts {
   readonly member: Serving;
+  readonly blocking: Blocking;
   readonly catalog: Catalog;
   readonly clients: Clients;
   readonly room: WaitingRoom;
@@ -52,19 +54,19 @@ export class Forwarder {
     const { member, clients } = this.parts;
     if (!link) {
       // On the other ports, MONITOR and tracking are about this member's own copy.
-      if (session.profile.port === 'store' ? clients.expectsPushes(session) : session.isSubscribed) this.connect(session);
+      if (session.profile.port === 'store' ? clients.expectsPushes(session) : session.isSubscribed)
+        this.connect(session);
     } else if (member.role === 'primary' || (member.primary && member.primary.name !== link.peerName)) {
       if (link.isDispensable) link.end();
       else link.endAfter(RELEASE_GRACE_MS);
     }
   }
 
-  /** Whether the primary will answer soon. A blocked request is not waited for once its client has hung up. */
-  hasAnswersComing({ link }: Session): boolean {
+  /** Whether the primary may be keeping the session's oldest request blocked. */
+  mayBeBlocked({ link }: Session): boolean {
     const oldest = link?.unanswered.at(0);
-    if (oldest === undefined) return false;
-    const row = this.parts.catalog.find(oldest);
-    return !row?.flags.has('blocking') && row?.name !== 'wait';
+    const row = oldest && this.parts.catalog.find(oldest);
+    return row !== undefined && (row.flags.has('blocking') || row.name === 'wait');
   }
 
   private connect(session: Session): void {
@@ -83,11 +85,11 @@ export class Forwarder {
   }
 
   private onDialed(session: Session, name: string, stream: Duplex): void {
-    const { member, clients, room } = this.parts;
+    const { member, blocking, clients, room } = this.parts;
     const isLatest = this.dialing.get(session) === name;
     if (isLatest) this.dialing.delete(session);
     const isWanted = member.role !== 'primary' && member.primary?.name === name;
-    if (!isLatest || !isWanted || session.link || session.connection.isClosed || session.connection.isBlocked) {
+    if (!isLatest || !isWanted || session.link || session.connection.isClosed || blocking.has(session)) {
       stream.destroy();
       return;
     }
