@@ -12,6 +12,9 @@ import { PeerPort } from '../src/peer/peer-port.ts';
 import type { MemberOptions } from '../src/replication/member-options.ts';
 import { Member } from '../src/replication/member.ts';
 import { Server } from '../src/server/server.ts';
+import { Directory } from '../src/sharding/directory.ts';
+import { keepMap } from '../src/sharding/map-file.ts';
+import { Sharding } from '../src/sharding/sharding.ts';
 import { VERSION } from '../src/spec/version.ts';
 import { memberChannels } from './channels.ts';
 import { createApp } from './http.ts';
@@ -38,6 +41,7 @@ export class Agent {
   private readonly settings: LiveSettings;
   private readonly listeners: Listeners;
   private readonly metrics: Metrics;
+  private readonly directory: Directory;
   private readonly roster: Roster;
   private readonly sentinel: Sentinel;
   private readonly memoryLimitBytes: number;
@@ -47,6 +51,7 @@ export class Agent {
   private keyspace!: Keyspace;
   private member!: Member;
   private server!: Server;
+  private sharding!: Sharding;
 
   /** Reads the files that the options name, and touches nothing. `fail` is told when the process must end. */
   constructor(
@@ -62,6 +67,7 @@ export class Agent {
     this.memoryLimitBytes = memoryLimitBytes(options.memoryLimit);
     this.listeners = new Listeners(options.bind, this.secrets.clientCertificate, log);
     this.metrics = new Metrics({ cluster, shard, member: name });
+    this.directory = new Directory(shard);
     this.roster = new Roster(this.self, () => (options.follow ? undefined : this.member.assignment));
     this.sentinel = new Sentinel({
       cluster,
@@ -75,8 +81,10 @@ export class Agent {
   async start(): Promise<void> {
     this.volume = await openVolume(this.options.data, storeOptions(this.settings.current, this.memoryLimitBytes));
     this.keyspace = new Keyspace(this.volume.store);
+    keepMap(this.directory, this.volume.disk, (err) => this.log.warn({ err }, 'could not keep the shard map on disk'));
     this.member = await Member.open(this.memberOptions());
     this.server = this.createServer();
+    this.sharding = new Sharding(this.server, this.directory);
     this.settings.follow((settings) => this.member.configure(replicationSettings(settings)));
     this.secrets.followLogins((logins) => this.server.setCredentials(logins));
     this.followRole();
@@ -90,6 +98,7 @@ export class Agent {
     if (handOver) await this.member.handOver();
     this.listeners.closeClientPorts();
     await this.server.close();
+    this.sharding.stop();
     this.sentinel.close();
     await this.member.close();
     await this.volume.close();
@@ -111,6 +120,7 @@ export class Agent {
         note: (level, message) => this.log[level](message),
         fail: this.fail,
         rescue: (entries) => this.rescue(entries),
+        mapped: (map) => this.directory.learnMap(map),
         details: () => this.details(),
         synced: (durationMs) => this.metrics.noteFsync(durationMs),
       },

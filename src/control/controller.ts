@@ -1,9 +1,12 @@
 import type { Cancel } from '../io/clock.ts';
+import { branchLineage } from '../replication/epoch-start.ts';
+import type { ShardMap } from '../replication/shard-map.ts';
 import type { ControllerOptions } from './controller-options.ts';
 import { evenSlots } from './founding.ts';
 import { RecordKeeper } from './record-keeper.ts';
 import type { ShardRecord } from './record.ts';
 import { ShardControl } from './shard-control.ts';
+import { drawMap } from './shard-map.ts';
 import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
@@ -20,6 +23,7 @@ export class Controller {
   private cancelTick: Cancel | undefined;
   private passScheduled: boolean = false;
   private stopped: boolean = false;
+  private map: ShardMap | undefined;
   private lastOutline: string = '';
 
   constructor(private readonly options: ControllerOptions) {
@@ -103,7 +107,8 @@ export class Controller {
     this.keeper.refresh(doubted.length > 0);
 
     const trusted = this.shards.filter((shard) => !doubted.includes(shard));
-    const advanced = trusted.flatMap((shard) => (shard.unrecorded ? [] : (shard.advance() ?? [])));
+    const map = (this.map = drawMap(this.keeper.shards ?? [], this.view().shards, this.map));
+    const advanced = trusted.flatMap((shard) => (shard.unrecorded ? [] : (shard.advance(map) ?? [])));
     const changed = [...advanced, ...this.found(trusted.filter((shard) => shard.unrecorded))];
     if (changed.length > 0 && this.keeper.writable) this.write(changed);
     this.announceChange();
@@ -118,7 +123,13 @@ export class Controller {
       const slots = isNew ? evenSlots(shard, this.shards.length) : (record?.slots ?? []);
       return 'reason' in founding ? [] : [{ shard, slots, ...founding }];
     });
-    return isNew && founded.length < this.shards.length ? [] : founded;
+    if (isNew && founded.length < this.shards.length) return [];
+    const eldest = this.keeper.shards?.at(0) ?? founded.at(0);
+    return founded.map((record) =>
+      eldest && record !== eldest && record.change?.cause === 'bootstrap'
+        ? { ...record, lineage: branchLineage(eldest.lineage, record.lineage) }
+        : record,
+    );
   }
 
   private write(changed: readonly ShardRecord[]): void {

@@ -3,6 +3,7 @@ import type { Clock } from '../io/clock.ts';
 import { decodeReport, encodeControl, type Directive, type Report } from '../replication/control-protocol.ts';
 import type { Link, Network } from '../replication/link.ts';
 import type { MemberName } from '../replication/member-options.ts';
+import type { ShardMap } from '../replication/shard-map.ts';
 
 const REDIAL_MS = 100;
 const MAX_REDIAL_MS = 500;
@@ -21,7 +22,8 @@ export class MemberWatch {
   private dialAtMs: number = -Infinity;
   private failures: number = 0;
   private wishes: Wishes = {};
-  private sent: { readonly text: string; readonly atMs: number } | undefined;
+  private map: ShardMap | undefined;
+  private sent: { readonly text: string; readonly map: ShardMap | undefined; readonly atMs: number } | undefined;
 
   constructor(
     private readonly member: MemberName,
@@ -39,9 +41,10 @@ export class MemberWatch {
   }
 
   /** Sends `wishes` at once if they are new. */
-  direct(wishes: Wishes): void {
+  direct(wishes: Wishes, map: ShardMap): void {
     this.wishes = wishes;
-    if (JSON.stringify(wishes) !== this.sent?.text) this.send();
+    this.map = map;
+    if (map !== this.sent?.map || JSON.stringify(wishes) !== this.sent?.text) this.send();
   }
 
   /** Sends the standing wishes, with `once` added to this directive alone. */
@@ -49,8 +52,9 @@ export class MemberWatch {
     if (!this.link) return;
     const { cluster, shard } = this.member;
     const stamp = this.clock.monotonicMs();
-    this.link.send(encodeControl({ cluster, shard, stamp, ...this.wishes, ...once }));
-    this.sent = { text: JSON.stringify(this.wishes), atMs: stamp };
+    const map = this.map === this.sent?.map ? undefined : this.map;
+    this.link.send(encodeControl({ cluster, shard, stamp, map, ...this.wishes, ...once }));
+    this.sent = { text: JSON.stringify(this.wishes), map: this.map, atMs: stamp };
   }
 
   close(): void {

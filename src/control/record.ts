@@ -1,12 +1,10 @@
 import { z } from 'zod';
 import { leadershipSchema, voterSchema } from '../replication/assignment.ts';
+import { slotRangeSchema } from '../replication/shard-map.ts';
+
+export { SLOT_COUNT, type SlotRange } from '../replication/shard-map.ts';
 
 export const RECORD_FORMAT = 1;
-export const SLOT_COUNT = 16384;
-
-/** The hash slots from `start` up to, but not including, `end`. */
-const slotRangeSchema = z.object({ start: z.int().min(0), end: z.int().max(SLOT_COUNT) });
-export type SlotRange = z.infer<typeof slotRangeSchema>;
 
 /** Why an epoch was opened, so that any controller can finish what another began. */
 const changeSchema = z.object({
@@ -24,6 +22,8 @@ export type Change = z.infer<typeof changeSchema>;
 const shardRecordSchema = leadershipSchema.extend({
   shard: z.int().nonnegative(),
   slots: z.array(slotRangeSchema),
+  /** The version of the shard map in which `slots` last changed. */
+  slotsVersion: z.int().nonnegative().optional(),
   /** Present until the epoch's primary has committed its first entry. */
   change: changeSchema.optional(),
 });

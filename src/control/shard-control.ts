@@ -1,5 +1,6 @@
 import { compareLeaderships, includesVoter, type Assignment } from '../replication/assignment.ts';
 import { PendingRequest } from '../replication/pending-request.ts';
+import type { ShardMap } from '../replication/shard-map.ts';
 import type { MemberStatus, RoleRequest } from '../replication/status.ts';
 import type { ControllerOptions } from './controller-options.ts';
 import { diagnose } from './diagnosis.ts';
@@ -88,7 +89,7 @@ export class ShardControl {
   }
 
   /** Tells the members how things stand, and returns the next record if the procedure calls for one. */
-  advance(): ShardRecord | undefined {
+  advance(map: ShardMap): ShardRecord | undefined {
     const seen = this.observe();
     if (!seen) return undefined;
     this.missingSinceMs = undefined;
@@ -104,7 +105,10 @@ export class ShardControl {
 
     const assignment = this.assignment(record);
     for (const [name, watch] of this.watches) {
-      watch.direct({ assignment, drainEpoch: step.drain && name === record.primary?.name ? record.epoch : undefined });
+      watch.direct(
+        { assignment, drainEpoch: step.drain && name === record.primary?.name ? record.epoch : undefined },
+        map,
+      );
     }
     return step.write;
   }

@@ -10,9 +10,9 @@ export interface KeyspaceListener {
   /** A key was written, deleted or expired, by a command or by an applied entry. It may be told more than once. */
   changed(space: number, key: Bytes): void;
   /** Every key of a space was flushed, or swapped for those of another. */
-  cleared(space: number): void;
+  cleared?(space: number): void;
   /** A keyspace notification. Only the member that runs a command raises them. */
-  event(space: number, eventClass: EventClass, event: string, key: Bytes): void;
+  event?(space: number, eventClass: EventClass, event: string, key: Bytes): void;
 }
 
 /** Counts since the member started, or since they were last reset. */
@@ -32,7 +32,7 @@ export class Journal {
   reading: boolean = false;
   /** A command may look one key up several times; that counts once. */
   lastCountedKey: Bytes | undefined = undefined;
-  listener: KeyspaceListener | undefined = undefined;
+  readonly listeners: KeyspaceListener[] = [];
   stats: KeyspaceStats = new KeyspaceStats();
   readonly effects: EffectWriter = new EffectWriter();
 
@@ -56,17 +56,18 @@ export class Journal {
   }
 
   announce(effect: Effect): void {
-    const { listener } = this;
-    if (listener === undefined) return;
+    for (const listener of this.listeners) this.tell(listener, effect);
+  }
 
+  private tell(listener: KeyspaceListener, effect: Effect): void {
     switch (effect.type) {
       case 'remind':
         return;
       case 'clear':
-        return listener.cleared(effect.space);
+        return listener.cleared?.(effect.space);
       case 'swap':
-        listener.cleared(effect.space);
-        return listener.cleared(effect.otherSpace);
+        listener.cleared?.(effect.space);
+        return listener.cleared?.(effect.otherSpace);
       case 'move':
         listener.changed(effect.space, effect.key);
         return listener.changed(effect.to.space, effect.to.key);

@@ -31,7 +31,7 @@ export class Keyspace {
   }
 
   listen(listener: KeyspaceListener): void {
-    this.journal.listener = listener;
+    this.journal.listeners.push(listener);
   }
 
   /** One of the 16 databases, or SYSTEM_SPACE. */

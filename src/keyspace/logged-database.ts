@@ -140,7 +140,7 @@ export class LoggedDatabase implements Database {
   }
 
   notify(eventClass: EventClass, event: string, key: Bytes): void {
-    this.journal.listener?.event(this.index, eventClass, event, key);
+    for (const listener of this.journal.listeners) listener.event?.(this.index, eventClass, event, key);
   }
 
   /** Ends a move or a copy. */

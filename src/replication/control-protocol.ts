@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
 import { assignmentSchema } from './assignment.ts';
+import { shardMapSchema } from './shard-map.ts';
 import { memberStatusSchema } from './status.ts';
 
 export const CONTROL_PROTOCOL_VERSION = 1;
@@ -12,6 +13,8 @@ const directiveSchema = z.object({
   /** The controller's clock. A report that echoes it was made after it. */
   stamp: z.number(),
   assignment: assignmentSchema.optional(),
+  /** Sent once on each link, and again when it changes. */
+  map: shardMapSchema.optional(),
   /** Asks the primary of this epoch to hold writes for a planned change. */
   drainEpoch: z.int().optional(),
   /** Starts a verification of every position. */

@@ -6,6 +6,7 @@ import type { Store } from '../storage/store.ts';
 import type { Network } from './link.ts';
 import type { StateMachine } from './serving.ts';
 import type { ReplicationSettings } from './settings.ts';
+import type { ShardMap } from './shard-map.ts';
 
 export interface MemberName {
   readonly cluster: string;
@@ -23,6 +24,8 @@ export interface MemberHooks {
   rescue?(entries: Iterable<Entry>): Promise<void>;
   /** Becomes `details` in the member's status. */
   details?(): Record<string, unknown>;
+  /** A controller has sent the map of all shards. */
+  mapped?(map: ShardMap): void;
   /** An fsync of the log took this long. */
   synced?(durationMs: number): void;
 }

@@ -300,7 +300,8 @@ export class Member implements Serving {
     this.announce();
   }
 
-  private obey({ assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
+  private obey({ map, assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
+    if (map) this.options.hooks.mapped?.(map);
     if (assignment) this.tenure.assign(assignment);
     if (drain === false || (drain && drainEpoch === this.epoch)) {
       this.tenure.primary?.holdWrites(drain);

@@ -1,0 +1,23 @@
+import { endpointSchema, type MappedMember, type ShardMap } from '../replication/shard-map.ts';
+import type { ShardRecord } from './record.ts';
+import type { MemberView, ShardView } from './view.ts';
+
+/** The map that members are given. It is `previous` itself if nothing has changed, so that it is not sent again. */
+export function drawMap(
+  records: readonly ShardRecord[],
+  views: readonly ShardView[],
+  previous: ShardMap | undefined,
+): ShardMap {
+  const map = {
+    version: Math.max(0, ...records.map(({ slotsVersion }) => slotsVersion ?? 0)),
+    shards: records.map(({ shard, epoch, primary, slots }) => {
+      const members = views.find((view) => view.shard === shard)?.members ?? [];
+      return { shard, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
+    }),
+  };
+  return previous && JSON.stringify(map) === JSON.stringify(previous) ? previous : map;
+}
+
+function mapMember({ name, address, status }: MemberView): MappedMember[] {
+  return address === undefined ? [] : [{ name, address, endpoint: endpointSchema.safeParse(status?.details).data }];
+}

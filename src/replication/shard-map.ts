@@ -1,0 +1,34 @@
+import { z } from 'zod';
+
+export const SLOT_COUNT = 16_384;
+
+/** The hash slots from `start` up to, but not including, `end`. */
+export const slotRangeSchema = z.object({ start: z.int().min(0), end: z.int().max(SLOT_COUNT) });
+export type SlotRange = z.infer<typeof slotRangeSchema>;
+
+export const endpointSchema = z.object({ host: z.string(), clusterPort: z.int() });
+
+const mappedMemberSchema = z.object({
+  name: z.string(),
+  address: z.string(),
+  /** Where Redis Cluster clients reach it. Absent until it has reported. */
+  endpoint: endpointSchema.optional(),
+});
+export type MappedMember = z.infer<typeof mappedMemberSchema>;
+
+const mappedShardSchema = z.object({
+  shard: z.int().nonnegative(),
+  epoch: z.int(),
+  primary: z.string().optional(),
+  slots: z.array(slotRangeSchema),
+  members: z.array(mappedMemberSchema),
+});
+export type MappedShard = z.infer<typeof mappedShardSchema>;
+
+/** Where to look for a slot. It may be out of date: what a shard owns is decided by that shard's own log. */
+export const shardMapSchema = z.object({
+  /** Rises whenever slots change hands. */
+  version: z.int().nonnegative(),
+  shards: z.array(mappedShardSchema),
+});
+export type ShardMap = z.infer<typeof shardMapSchema>;
