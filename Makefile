@@ -47,7 +47,7 @@ e2e: image ## Test on a three-node Kubernetes, started here. Needs root, Go and 
 	test/kube/cluster.sh build
 	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand --testTimeout 300000 $(ARGS)
 
-generate: $(INSTALLED) ## Rewrite the CRDs and the reference page from src/spec
+generate: $(INSTALLED) ## Rewrite the CRDs and the reference pages from src/spec and the command table
 	$(BIN)/tsx scripts/generate.ts
 
 check: build ## Check formatting, lint and types

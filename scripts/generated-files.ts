@@ -2,12 +2,13 @@ import { stringify } from 'yaml';
 import { API_GROUP } from '../src/spec/cluster.ts';
 import { customResourceDefinition, customResources, pluralOf } from '../src/spec/crds.ts';
 import { referencePage } from '../src/spec/reference.ts';
+import { commandsPage } from './commands-page.ts';
 
 const NOTICE = '# Generated from src/spec/ by `make generate`.\n';
 
 /** The text of every file that is made from source, by its path. */
 export function generatedFiles(): Record<string, string> {
-  const files: Record<string, string> = { 'docs/reference.md': referencePage() };
+  const files: Record<string, string> = { 'docs/reference.md': referencePage(), 'docs/commands.md': commandsPage() };
   for (const resource of customResources) {
     const name = `${API_GROUP}_${pluralOf(resource)}.yaml`;
     const definition = NOTICE + stringify(customResourceDefinition(resource), { lineWidth: 120 });
