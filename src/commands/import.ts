@@ -1,13 +1,16 @@
 import { BinaryReader, BinaryWriter } from '../io/binary.ts';
 import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
-import type { Database } from '../keyspace/database.ts';
+import { type Database, Kind } from '../keyspace/database.ts';
+import { formatId } from '../keyspace/stream-id.ts';
+import { ReadCounter } from '../keyspace/stream-lag.ts';
+import { Stream } from '../keyspace/stream.ts';
 import { quoteWord } from '../resp/inline.ts';
 import { ProtocolError } from '../resp/input.ts';
 import { OK, type Reply, ReplyError } from '../resp/reply.ts';
 import { RequestDecoder } from '../resp/request-decoder.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
 import { parseIntegerBetween } from './arguments.ts';
-import type { Call, Command, NestedCalls } from './command.ts';
+import type { Call, Command } from './command.ts';
 import { commandError } from './errors.ts';
 import { fitsArity } from './script-runner.ts';
 
@@ -83,7 +86,7 @@ function apply(call: Call): Reply {
   if (hasLapsed(record))
     throw commandError(`no batch came for ${HOLD_MS / 1000} s, so keys may have expired early; import again`);
 
-  const failure = runAll(call.nest(), parseBatch(batch));
+  const failure = runAll(call, parseBatch(batch));
   // With a write missing the copy is wrong for good, so there must be nothing to resume from.
   if (failure !== undefined) system.delete(IMPORT_KEY);
   else
@@ -109,16 +112,34 @@ function parseBatch(batch: Bytes): Bytes[][] {
   return requests;
 }
 
-function runAll(nested: NestedCalls, requests: readonly Bytes[][]): ReplyError | undefined {
+function runAll(call: Call, requests: readonly Bytes[][]): ReplyError | undefined {
+  const nested = call.nest();
+  let database = 0;
   for (const request of requests) {
     const command = nested.find(request);
     const isKnown = command !== undefined && fitsArity(command, request) && isReplicated(command);
+    if (isKnown && command.name === 'xclaim') countDelivery(call.database(database), request);
     const reply = isKnown ? nested.run(command, request) : commandError('Velo has no such write');
+    if (command?.name === 'select') database = Number(request[1]);
     if (!(reply instanceof ReplyError)) continue;
     const words = request.slice(0, 2).map((word) => quoteWord(word.slice(0, MAX_QUOTED_BYTES)));
     return commandError(`${words.join(' ')} failed: ${reply.message}`);
   }
   return undefined;
+}
+
+/**
+ * Redis 7.0 sends XREADGROUP to its replicas as `XCLAIM key group consumer 0 id ... LASTID id`, which leaves out the
+ * count of entries read. Without it, the group's lag would stay wrong after the import.
+ */
+function countDelivery(db: Database, request: readonly Bytes[]): void {
+  const [, key, groupName, , , idText] = request;
+  if (request.at(-2) !== 'LASTID' || request.at(-1) !== idText || db.lookup(key)?.kind !== Kind.stream) return;
+  const stream = Stream.open(db, key)!;
+  const group = stream.group(groupName);
+  const [next] = group ? stream.after(group.progress.lastId, 1).entries : [];
+  if (next !== undefined && formatId(next.id) === idText)
+    group!.setProgress(new ReadCounter(stream).advance(group!.progress, next.id));
 }
 
 /** Whether Redis could have sent it to a replica. */

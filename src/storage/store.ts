@@ -131,7 +131,7 @@ export interface Snapshot {
   readonly seed: number;
   readonly keyCount: number;
   /** The same keys one at a time, read in place on the caller's thread. */
-  readonly keys: Pick<Keys, 'get' | 'scan' | 'count'>;
+  readonly keys: Pick<Keys, 'get' | 'scan' | 'count' | 'countExpiring'>;
   /** About `maxBytes` of records, in position order, from `from` up to the position `end`. See `decodeChunk`. */
   read(from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk>;
   digest(range: PositionRange): Promise<RangeDigest>;

@@ -33,6 +33,10 @@ export class CheckpointKeys {
     return this.checkpoint.spaces[space].keyCount;
   }
 
+  countExpiring(space: number): number {
+    return this.checkpoint.spaces[space].expiringCount;
+  }
+
   private open(): { layers: Layers; lookup: Lookup } {
     if (!this.isPinned()) throw new Error('the snapshot has been released');
     if (this.opened !== undefined) return this.opened;

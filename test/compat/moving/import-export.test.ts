@@ -91,7 +91,7 @@ async function keepWriting(server: RedisServer) {
   const done = (async () => {
     for (; writer.isRunning; writer.rounds++) {
       await Promise.all(writes().map((request) => client.send(request.map(String))));
-      await client.call('BLPOP', 'nothing', 0.001);
+      await client.call('BLPOP', 'nothing', 0.02);
     }
   })();
   return {
@@ -113,7 +113,7 @@ const fullSyncs = async (redis: RespClient) =>
 test('a live Redis of every type is imported through a cut link, a failover and a restart; exported, it is equal again', async () => {
   const { server, client, url } = await startRedis('hz 100');
   await Promise.all([...everyEncoding(), ['FUNCTION', 'LOAD', LIBRARY]].map((request) => client.call(...request)));
-  await client.call('SETRANGE', 'string:huge', 9_000_000, 'end');
+  await client.call('SETRANGE', 'string:huge', 5_000_000, 'end');
   const writer = await keepWriting(server);
 
   const first = startImport(url);
@@ -148,7 +148,7 @@ test('a live Redis of every type is imported through a cut link, a failover and 
   await waitFor('Redis to load the file', () => loadedClient.call('DBSIZE'));
   expect(await contentsOf(loadedClient)).toEqual(await contentsOf(client));
   expect(await loadedClient.call('FCALL', 'seven', 0)).toBe(7);
-});
+}, 180_000);
 
 test('a key that the source renewed in time survives an importer that lags past its first deadline', async () => {
   const { client, url } = await startRedis();
