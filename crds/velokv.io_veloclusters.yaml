@@ -476,6 +476,10 @@ spec:
                     annotations:
                       description: Added to every pod.
                       type: object
+                      maxProperties: 100
+                      x-kubernetes-validations:
+                        - rule: self.all(key, !key.startsWith('container.apparmor.security.beta.kubernetes.io/'))
+                          message: must not set an AppArmor profile
                       additionalProperties:
                         type: string
                     nodeSelector:

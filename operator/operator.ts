@@ -73,9 +73,9 @@ export class Operator {
     });
   }
 
-  /** Whether it has seen everything once. It stays true while the API server is away: a restart would not help. */
+  /** Whether it has begun its work. This stays true while the API server is away: a restart would not help. */
   get ready(): boolean {
-    return this.watchers.every((watcher) => watcher.synced);
+    return (this.options.watchNamespaces ?? ['']).some((namespace) => this.hasSeenAllOf(namespace));
   }
 
   start(): void {
@@ -88,6 +88,14 @@ export class Operator {
     await this.election.stop();
   }
 
+  /** By namespace, so that losing the rights to one holds up no other. */
+  private hasSeenAllOf(namespace: string): boolean {
+    return this.watchers.every(
+      ({ synced, kind, selection }) =>
+        synced || kind === kinds.node || (selection.namespace ?? namespace) !== namespace,
+    );
+  }
+
   private enqueue(key: string): void {
     this.routing.add(key);
     this.reconciling.add(key);
@@ -98,7 +106,7 @@ export class Operator {
       concurrency,
       run: async (key) => {
         // With half an inventory, objects that exist would be taken for missing.
-        if (!this.ready) return CONFLICT_RETRY_MS;
+        if (!this.hasSeenAllOf(key.split('/')[0])) return CONFLICT_RETRY_MS;
         try {
           return await run(key);
         } catch (error) {

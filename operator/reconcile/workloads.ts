@@ -10,8 +10,16 @@ import type { Pass } from './pass.ts';
 
 const MOUNTED = 'velokv.io/mounted';
 
-export async function ensureServices({ cluster, owned }: Pass): Promise<void> {
-  for (const service of services(cluster)) await owned.apply(kinds.service, service);
+export async function ensureServices({ cluster, client, owned }: Pass): Promise<void> {
+  for (const service of services(cluster)) {
+    const { metadata, spec } = service;
+    await owned.update(kinds.service, metadata.name, async (existing) => {
+      // Apply tells ports apart by number, so it would add ours beside one that someone renumbered, and be refused.
+      const isRenumbered = existing?.spec?.ports?.every(({ port }) => port !== spec?.ports?.[0].port);
+      if (isRenumbered) await client.patch(kinds.service, metadata, { spec: { ports: spec?.ports } });
+      return service;
+    });
+  }
 }
 
 export async function ensureNetworkPolicy({ cluster, owned, options }: Pass): Promise<void> {

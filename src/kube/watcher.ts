@@ -34,8 +34,8 @@ export class Watcher<T extends KubeObject> {
 
   constructor(
     private readonly client: KubeClient,
-    private readonly kind: Kind<T>,
-    private readonly selection: Selection,
+    readonly kind: Kind<T>,
+    readonly selection: Selection,
     private readonly listener: WatchListener<T>,
     private readonly timing: WatchTiming = TIMING,
   ) {}

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { integer, objectName, passedOn, stringMap } from './fields.ts';
+import { integer, objectName, passedOn, stringMap, withRule } from './fields.ts';
 import { QUANTITY_PATTERN } from './quantity.ts';
 
 // The operator creates pods with its own rights, so these schemas list what is allowed rather than what is not:
@@ -43,11 +43,19 @@ const volume = z.strictObject({
   persistentVolumeClaim: passedOn.optional(),
 });
 
+const APP_ARMOR = 'container.apparmor.security.beta.kubernetes.io/';
+
+const annotations = withRule(stringMap.meta({ maxProperties: 100 }), {
+  holds: (map) => Object.keys(map).every((key) => !key.startsWith(APP_ARMOR)),
+  cel: `self.all(key, !key.startsWith('${APP_ARMOR}'))`,
+  message: 'must not set an AppArmor profile',
+});
+
 const userId = integer(1, 2 ** 31 - 1);
 
 export const podTemplate = z.strictObject({
   labels: stringMap.optional().describe('Added to every pod.'),
-  annotations: stringMap.optional().describe('Added to every pod.'),
+  annotations: annotations.optional().describe('Added to every pod.'),
   nodeSelector: stringMap.optional().describe('As in a Pod.'),
   tolerations: z.array(passedOn).optional().describe('As in a Pod.'),
   affinity: passedOn.optional().describe("As in a Pod. Replaces the default, which keeps a shard's members apart."),

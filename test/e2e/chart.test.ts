@@ -48,6 +48,10 @@ test.each([
   ],
   [{ auth: { passwordSecret: { name: 'a', namespace: 'kube-system' } } }, 'unknown field'],
   [{ podTemplate: { hostNetwork: true } }, 'unknown field'],
+  [
+    { podTemplate: { annotations: { 'container.apparmor.security.beta.kubernetes.io/velo': 'unconfined' } } },
+    'AppArmor',
+  ],
   [{ podTemplate: { runAsUser: 0 } }, 'runAsUser'],
   [{ podTemplate: { volumes: [{ name: 'a', hostPath: { path: '/' } }] } }, 'unknown field'],
   [

@@ -46,6 +46,7 @@ describe('a cluster with data', () => {
     await cluster.patch({ paused: true, replicas: 5 });
     await cluster.reaches('Progressing', 'False', 'Paused');
     await api.delete(kinds.service, cluster.ref('demo-read'));
+    await api.patch(kinds.service, cluster, { spec: { ports: [{ name: 'client', port: 80 }] } });
     await api.patch(kinds.configMap, cluster.ref('demo-settings'), { data: { 'settings.json': '{}' } });
     await api.patch(kinds.disruptionBudget, cluster.ref('demo-0'), { spec: { maxUnavailable: 3 } });
 
