@@ -11,6 +11,8 @@ import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
 const TICK_MS = 100;
+/** A step in the record is announced at once. What members report waits up to this long. */
+const ANNOUNCE_MS = 250;
 
 /**
  * Decides the epochs, primaries and voters of one cluster. Each step is a compare-and-swap on the record, so any number
@@ -25,10 +27,12 @@ export class Controller {
   private stopped: boolean = false;
   private map: ShardMap | undefined;
   private lastOutline: string = '';
+  private announceAtMs: number = -Infinity;
 
   constructor(private readonly options: ControllerOptions) {
     this.keeper = new RecordKeeper(options.records, options.clock, (error) => {
       if (error && !this.stopped) options.onError(error);
+      this.announceAtMs = -Infinity;
       this.schedulePass();
     });
   }
@@ -141,6 +145,9 @@ export class Controller {
   }
 
   private announceChange(): void {
+    const now = this.options.clock.monotonicMs();
+    if (now < this.announceAtMs) return;
+    this.announceAtMs = now + ANNOUNCE_MS;
     const outline = JSON.stringify(this.view(), (key, value: unknown) =>
       key === 'status' || key === 'lagEntries' || key === 'lagMs' ? undefined : value,
     );

@@ -11,7 +11,10 @@ type Described = Omit<MemberStatus, 'stopping' | 'request' | 'diskFull' | 'fullS
 export function describeMember({ self, copy, hooks }: Surroundings, tenure: Tenure): Described {
   const { assignment, duty, primary, replica, resigned } = tenure;
   return {
-    ...self,
+    cluster: self.cluster,
+    shard: self.shard,
+    name: self.name,
+    id: self.id,
     leadership: assignment && leadershipOf(assignment),
     epoch: assignment?.epoch ?? 0,
     role: primary?.established ? 'primary' : 'replica',

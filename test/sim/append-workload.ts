@@ -23,6 +23,8 @@ interface Observation {
 }
 
 const KEYS = ['a', 'b', 'c'];
+const CLIENTS = 3;
+const THINK_MS = 80;
 const PATIENCE_MS = 60;
 
 /**
@@ -38,11 +40,14 @@ export class AppendWorkload implements Workload {
 
   constructor(
     private readonly cluster: SimCluster,
-    clients = 3,
-    private readonly thinkMs = 80,
+    /**
+     * How likely a writer is to stay with a deposed primary. Loyal ones give it a tail to drop; without them it has
+     * nothing to wait for, and is free to serve a stale read.
+     */
+    private readonly loyalty = 0.9,
   ) {
     this.random = cluster.random.fork();
-    for (let client = 0; client < clients; client++) this.next(undefined);
+    for (let client = 0; client < CLIENTS; client++) this.next(undefined);
   }
 
   get writes() {
@@ -105,18 +110,16 @@ export class AppendWorkload implements Workload {
     }
   }
 
-  /** A client stays with a member for as long as that takes its commands, so a deposed primary keeps some. */
   private next(attached: SimNode | undefined) {
     const { cluster, random } = this;
-    cluster.scheduler.after(random.next() * this.thinkMs, () => {
+    cluster.scheduler.after(random.next() * THINK_MS, () => {
       if (this.stopped) return;
       const primaries = cluster.nodes.filter((node) => node.running?.member.role === 'primary');
-      const home =
-        attached && primaries.includes(attached) && random.chance(0.9)
-          ? attached
-          : random.pick(primaries.length > 0 ? primaries : cluster.nodes);
+      const stays = attached && primaries.includes(attached) && random.chance(this.loyalty);
+      const home = stays ? attached : (cluster.primary ?? random.pick(cluster.nodes));
       const isWrite = random.chance(0.55);
-      const node = isWrite || random.chance(0.6) ? home : random.pick([...cluster.nodes, ...cluster.followers]);
+      const readers = primaries.length > 0 && random.chance(0.6) ? primaries : [...cluster.nodes, ...cluster.followers];
+      const node = isWrite ? home : random.pick(readers);
 
       let movedOn = false;
       const moveOn = () => {

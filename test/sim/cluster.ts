@@ -1,6 +1,5 @@
 import { Controller } from '../../src/control/controller.ts';
 import type { ControlEvent } from '../../src/control/view.ts';
-import type { Disk } from '../../src/io/disk.ts';
 import { DEFAULT_SETTINGS, type ReplicationSettings } from '../../src/replication/settings.ts';
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
@@ -20,8 +19,7 @@ export interface ClusterOptions {
   readonly settings?: Partial<ReplicationSettings>;
   readonly memoryBytes?: number;
   readonly logFileBytes?: number;
-  /** These let a test plant a bug. */
-  readonly logDisk?: (disk: Disk) => Disk;
+  /** The id of a new volume, in place of a fresh one. */
   readonly idOf?: (name: string) => string;
   readonly prepare?: (cluster: SimCluster) => void;
 }

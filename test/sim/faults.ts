@@ -111,6 +111,15 @@ export const FAULTS = {
       later(cluster, () => operator?.start());
     };
   },
+  /** Just before or just after it starts to serve, while the members' logs still disagree. */
+  killNextPrimary(cluster) {
+    cluster.records.onWrite = () => {
+      const next = cluster.nodes.find(({ id }) => id === cluster.record.primary?.id);
+      if (!next) return;
+      cluster.records.onWrite = () => undefined;
+      cluster.scheduler.after(cluster.random.next() * cluster.random.pick([10, 150]), () => FAULTS.kill(cluster, next));
+    };
+  },
   pauseOperator(cluster) {
     const { process } = cluster.random.pick(cluster.operators);
     process?.pause();

@@ -111,7 +111,7 @@ export class SimNode {
 
   private async boot(process: SimProcess, disk: Disk) {
     const { options, network, settings } = this.cluster;
-    const log = await Log.open(options.logDisk?.(disk) ?? disk, { fileBytes: options.logFileBytes ?? 4096 });
+    const log = await Log.open(disk, { fileBytes: options.logFileBytes ?? 4096 });
     const store = await openStore(disk, { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024 });
     const keyspace = new Keyspace(store);
     const member = await Member.open({

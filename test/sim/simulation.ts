@@ -37,7 +37,7 @@ export async function simulate(options: SimulationOptions) {
   try {
     cluster.network.jitter = random.pick([0, 0.01, 0.1]);
     if (random.chance(0.1)) cluster.addFollower();
-    const workload = options.workload?.(cluster) ?? new AppendWorkload(cluster);
+    const workload = options.workload?.(cluster) ?? new AppendWorkload(cluster, random.pick([0, 0.9, 1]));
     await injectFaults(cluster, random, options);
 
     cluster.note('the faults end');
