@@ -58,7 +58,8 @@ export function addImport(program: Command): void {
 
 function readSecrets(passwordFile: string | undefined, caFile: string | undefined): Secrets {
   return {
-    password: passwordFile === undefined ? undefined : readFileSync(passwordFile, 'utf8').split(/\r?\n/)[0],
+    password:
+      passwordFile === undefined ? undefined : new TextDecoder().decode(readFileSync(passwordFile)).split(/\r?\n/)[0],
     ca: caFile === undefined ? undefined : readFileSync(caFile, 'utf8'),
   };
 }

@@ -8,7 +8,8 @@ import { podSecurity, UNPRIVILEGED } from './pod.ts';
 
 export const IMPORT_INPUTS = 'velokv.io/import-inputs';
 const MOUNTS = '/import';
-const RETRIES = 3;
+/** The importer waits out whatever passes by itself, so an exit is rarely worth more than one more try. */
+const RETRIES = 1;
 
 type Volume = NonNullable<PodSpec['volumes']>[number];
 
