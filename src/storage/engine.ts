@@ -6,13 +6,14 @@ import type { Background } from './background/background.ts';
 import { Checkpointer } from './checkpointer.ts';
 import { type Checkpoint, estimateSize } from './disk/checkpoint.ts';
 import { DataFile } from './disk/data-file.ts';
+import { ReadTimer } from './disk/read-timer.ts';
 import { Reader } from './disk/reader.ts';
 import { DueFinder } from './due.ts';
 import { KeyEditor } from './key-editor.ts';
 import { Layers } from './layers.ts';
 import { Lookup } from './lookup.ts';
 import { positionOf } from './position.ts';
-import { Prefetcher } from './prefetch.ts';
+import { prefetchKey } from './prefetch.ts';
 import { scanSpace } from './scan.ts';
 import { budgetOf } from './settings.ts';
 import { isWhole, Receiver } from './snapshot/receiver.ts';
@@ -26,7 +27,7 @@ export class Engine implements Seam.Store {
   private readonly lookup: Lookup;
   private readonly editor: KeyEditor;
   private readonly dueFinder: DueFinder;
-  private readonly prefetcher: Prefetcher;
+  private readonly readTimer: ReadTimer;
   private readonly checkpointer: Checkpointer;
   private readonly snapshots: Snapshots;
   private readonly receiver: Receiver;
@@ -45,12 +46,12 @@ export class Engine implements Seam.Store {
     const failed = (error: Error): void => this.reportIfDamage(error);
     const progress = (): void => this.progressListeners.forEach((listener) => listener());
 
-    this.data = new DataFile(disk, failed);
+    this.readTimer = new ReadTimer(clock);
+    this.data = new DataFile(disk, failed, this.readTimer);
     this.layers = new Layers(new Reader(this.data, budget.groupCacheBytes), budget, checkpoints.at(-1)!);
     this.lookup = new Lookup(this.layers);
     this.editor = new KeyEditor(this.layers, this.lookup);
     this.dueFinder = new DueFinder(this.layers);
-    this.prefetcher = new Prefetcher(this.layers, this.lookup, clock);
     this.checkpointer = new Checkpointer(this.layers, background, budget, clock, { progress, failed });
     this.snapshots = new Snapshots(this.checkpointer, background, this.data, failed, checkpoints.slice(0, -1), clock);
     this.receiver = new Receiver(this.layers, this, this.editor, this.checkpointer);
@@ -113,7 +114,7 @@ export class Engine implements Seam.Store {
   }
 
   prefetch(space: number, key: Bytes): Promise<void> | undefined {
-    return this.prefetcher.prefetch(this.lookup.target(space, key));
+    return this.readTimer.cold ? prefetchKey(this.layers, this.lookup.target(space, key)) : undefined;
   }
 
   get checkpoint(): LogPosition {

@@ -1,5 +1,4 @@
 import type { Bytes } from '../io/bytes.ts';
-import { readPointer } from './disk/extent.ts';
 import type { Layers } from './layers.ts';
 import type { Contents, Lookup } from './lookup.ts';
 import { ABSENT } from './memory/address-index.ts';
@@ -90,7 +89,14 @@ export class KeyEditor {
     return editable;
   }
 
-  private write(space: number, key: Bytes, shape: Shape, fields: RecordFields, payload: Bytes, oldTree: OldTree): number {
+  private write(
+    space: number,
+    key: Bytes,
+    shape: Shape,
+    fields: RecordFields,
+    payload: Bytes,
+    oldTree: OldTree,
+  ): number {
     const { active, records, spaces } = this.layers;
     const target: Target = this.lookup.target(space, key);
     const address = records.find(target);
@@ -120,5 +126,5 @@ export class KeyEditor {
 
 function diskBytesOf(record: KeyRecord | undefined): number {
   if (record === undefined) return 0;
-  return record.length + (record.external ? readPointer(record.payloadReader()).length : 0);
+  return record.length + (record.external ? record.pointer().length : 0);
 }

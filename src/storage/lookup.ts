@@ -1,6 +1,6 @@
 import type { Bytes } from '../io/bytes.ts';
 import type { Checkpoint } from './disk/checkpoint.ts';
-import { readPointer, type ValuePointer } from './disk/extent.ts';
+import type { ValuePointer } from './disk/extent.ts';
 import type { Layers } from './layers.ts';
 import { ABSENT } from './memory/address-index.ts';
 import type { Target } from './memory/record-table.ts';
@@ -107,7 +107,7 @@ class UnreadValue implements Contents {
     this.kind = record.kind;
     this.expiresAt = record.expiresAt;
     this.remindAt = record.remindAt;
-    this.pointer = readPointer(record.payloadReader());
+    this.pointer = record.pointer();
     this.checkpoint = layers.checkpoint;
   }
 

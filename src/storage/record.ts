@@ -1,5 +1,6 @@
-import { BinaryReader, type BinaryWriter, DecodeError } from '../io/binary.ts';
+import { type BinaryWriter, DecodeError } from '../io/binary.ts';
 import { type Bytes, compareBytes } from '../io/bytes.ts';
+import { pointerAt, type ValuePointer } from './disk/extent.ts';
 import { appendRange, varintAt, varintLength, writeBytes, writeVarint } from './in-place.ts';
 
 /**
@@ -89,8 +90,9 @@ export class KeyRecord implements RecordFields {
     return this.buffer.subarray(this.payloadStart, this.end);
   }
 
-  payloadReader(): BinaryReader {
-    return new BinaryReader(this.buffer, this.payloadStart, this.end);
+  /** Where the payload of an external record is. */
+  pointer(): ValuePointer {
+    return pointerAt(this.buffer, this.payloadStart);
   }
 
   /** Appends this record as it is. */
@@ -152,11 +154,13 @@ export function recordHasKey(buffer: Buffer, start: number, key: Bytes): boolean
   return true;
 }
 
-/** Searches the first `length` bytes of a block of records. */
-export function findRecord(block: Buffer, length: number, key: Bytes): KeyRecord | undefined {
-  for (let start = 0; start < length;) {
-    if (recordHasKey(block, start, key)) return new KeyRecord(block, start);
+export function findRecord(block: Buffer, key: Bytes): KeyRecord | undefined {
+  const last = key.charCodeAt(key.length - 1);
+  for (let start = 0; start < block.length;) {
     const restLength = varintAt(block, start);
+    // Nearly every record has one-byte lengths, and is ruled out by one byte of its key.
+    const mayMatch = restLength >= 0x80 || key === '' || block[start + 1 + key.length] === last;
+    if (mayMatch && recordHasKey(block, start, key)) return new KeyRecord(block, start);
     start += varintLength(restLength) + restLength;
   }
   return undefined;

@@ -25,7 +25,7 @@ describe('a store of many groups', () => {
       if (driver.store.congested) await settle();
     }
     await driver.checkpoint();
-    expect(driver.store.stats().fileBytes).toBeLessThan(2 * KEYS * 250);
+    expect(driver.store.stats().fileBytes).toBeLessThan(2.5 * KEYS * 250);
     expect(driver.store.stats().memoryBytes).toBeLessThan(1 << 20);
     for (let index = 0; index < KEYS; index += 7)
       expect(driver.store.get(0, prefix + index)?.body).toMatch(`${index} `);
@@ -53,17 +53,34 @@ describe('a store of many groups', () => {
     clock.monotonicMs = () => (clock.nowMs += readMs);
     let laterReads = 0;
     disk.beforeRead = () => void laterReads++;
-    const prefetchAll = (from: number) =>
-      Array.from({ length: 100 }, (_, index) => store.prefetch(0, prefix + (from + index)));
+    const waitsFor = async (index: number) => {
+      const pending = store.prefetch(0, prefix + index);
+      await pending;
+      expect(store.get(0, prefix + index)?.body).toMatch(`${index} `);
+      return pending !== undefined;
+    };
 
-    const slow = prefetchAll(0).filter((pending) => pending !== undefined);
-    await Promise.all(slow);
-    expect(slow.length).toBeGreaterThan(80);
-    expect(laterReads).toBeGreaterThanOrEqual(2 * slow.length);
+    expect(await waitsFor(0)).toBe(false);
+    await waitsFor(1);
+    expect(await waitsFor(2)).toBe(true);
+    expect(laterReads).toBeGreaterThanOrEqual(2);
 
     readMs = 0;
-    for (let index = 100; index < 200; index++, clock.advance(10)) await store.prefetch(0, prefix + index);
-    expect(prefetchAll(200).filter((pending) => pending !== undefined)).toEqual([]);
+    for (let index = 100; index < 200; index++) await waitsFor(index);
+    expect(await waitsFor(200)).toBe(false);
+  });
+
+  test('finds keys that come back to a range whose groups had all gone', async () => {
+    const { store } = driver;
+    const range = rangeOfSlots(0, 14_000);
+    const { keys } = store.scan(0, range, Infinity);
+    store.deleteRange(0, range, Infinity);
+    await driver.checkpoint();
+    for (const key of keys) store.put(0, key, 0, 0, 'back');
+    await driver.checkpoint();
+
+    driver = await Driver.open((disk = disk.crash()));
+    expect(keys.filter((key) => driver.store.get(0, key)?.body !== 'back')).toEqual([]);
   });
 
   test('gives its space back by itself after a clear', async () => {

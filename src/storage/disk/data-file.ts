@@ -1,6 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import { type Disk, type DiskFile, UnreadableFileError } from '../../io/disk.ts';
 import type { Extent } from './extent.ts';
+import type { ReadTimer } from './read-timer.ts';
 
 export const DATA_FILE = 'data';
 
@@ -12,6 +13,7 @@ export class DataFile {
   constructor(
     disk: Disk,
     private readonly onDamage: (error: Error) => void = (): void => {},
+    private readonly timer?: ReadTimer,
   ) {
     this.file = disk.open(DATA_FILE);
     this.path = disk.pathOf(DATA_FILE);
@@ -21,7 +23,9 @@ export class DataFile {
   read(extent: Extent, scratch?: Buffer): Buffer {
     const fits = scratch !== undefined && extent.length <= scratch.length;
     const block = fits ? scratch.subarray(0, extent.length) : Buffer.allocUnsafe(extent.length);
+    const startMs = this.timer?.start() ?? 0;
     const count = this.file.read(block, extent.offset);
+    this.timer?.stop(startMs);
     if (count === extent.length && crc32c(block) === extent.checksum) return block;
 
     const fault = count < extent.length ? 'are past its end' : 'have the wrong checksum';

@@ -18,7 +18,7 @@ const FINGERPRINT_BYTES = 2;
 const ROW_BYTES = 22;
 
 /** The 16 bits by which a group knows, without reading them, which of its deltas may hold a key. */
-export function fingerprintOf(position: number): number {
+function fingerprintOf(position: number): number {
   return position & 0xffff;
 }
 
@@ -34,6 +34,7 @@ export class Group {
   /** An estimate of the bytes that the deltas have made garbage of. */
   readonly staleBytes: number;
   private readonly rowsStart: number;
+  private readonly fingerprints: Uint16Array;
 
   constructor(readonly block: Buffer) {
     if (block.length < HEADER_BYTES) throw new DecodeError('a group index is shorter than its header');
@@ -46,6 +47,7 @@ export class Group {
     if (this.bucketCount === 0 || block.length !== this.rowsStart + (this.bucketCount + this.deltaCount) * ROW_BYTES) {
       throw new DecodeError('a group index does not have the length that its header gives');
     }
+    this.fingerprints = new Uint16Array(block.buffer, block.byteOffset + HEADER_BYTES, this.deltaKeys);
   }
 
   static encode(buckets: readonly Bucket[], bucketKeys: number): Buffer {
@@ -86,13 +88,15 @@ export class Group {
 
   /** The blocks that may hold the key at a position, the newest first. */
   candidates(position: number): Extent[] {
-    const { block } = this;
-    const low = position & 0xff;
-    const high = fingerprintOf(position) >> 8;
+    const { fingerprints } = this;
+    const fingerprint = fingerprintOf(position);
     const found: Extent[] = [];
-    for (let offset = this.rowsStart - FINGERPRINT_BYTES; offset >= HEADER_BYTES; offset -= FINGERPRINT_BYTES) {
-      if (block[offset] !== low || block[offset + 1] !== high) continue;
-      found.push(this.deltaHolding((offset - HEADER_BYTES) / FINGERPRINT_BYTES));
+    for (
+      let index = fingerprints.indexOf(fingerprint);
+      index >= 0;
+      index = fingerprints.indexOf(fingerprint, index + 1)
+    ) {
+      found.unshift(this.deltaHolding(index));
     }
     found.push(this.bucket(this.bucketIndexOf(position)));
     return found;

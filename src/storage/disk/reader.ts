@@ -7,12 +7,12 @@ import type { Checkpoint } from './checkpoint.ts';
 import { Decompressor } from './codec.ts';
 import type { DataFile } from './data-file.ts';
 import { type Directory, groupAt, groupCount, groupIndexOf, groupStart } from './directory.ts';
-import { type Extent, readPointer, type ValuePointer } from './extent.ts';
+import type { Extent, ValuePointer } from './extent.ts';
 import { Group } from './group.ts';
 
 const SCRATCH_BYTES = 32 * 1024;
 /** What a cached group costs beyond its block. */
-const GROUP_OVERHEAD_BYTES = 300;
+const GROUP_OVERHEAD_BYTES = 500;
 
 /** Told of each version that a newer one hides. */
 export type Shadowed = (record: KeyRecord) => void;
@@ -46,7 +46,7 @@ export class Reader {
     if (directory.length === 0) return undefined;
     const group = this.group(groupAt(directory, groupIndexOf(directory, position)));
     for (const extent of group.candidates(position)) {
-      const record = findRecord(this.data.read(extent, this.recordScratch), extent.length, key);
+      const record = findRecord(this.data.read(extent, this.recordScratch), key);
       if (record !== undefined) return record.shape === Shape.deleted ? undefined : record;
     }
     return undefined;
@@ -65,7 +65,7 @@ export class Reader {
 
   /** A record's payload, wherever it is kept. It is valid as long as a value is. */
   payload(record: KeyRecord, checkpoint: Checkpoint): Buffer {
-    return record.external ? this.value(readPointer(record.payloadReader()), checkpoint) : record.payload();
+    return record.external ? this.value(record.pointer(), checkpoint) : record.payload();
   }
 
   /** A page of a tree, which begins with its codec. It is valid as long as a value is. */
@@ -120,7 +120,7 @@ export class Reader {
 }
 
 /** Merges two sorted lists. Where both have a key, the newer version wins. */
-export function overlay(older: readonly KeyRecord[], newer: readonly KeyRecord[], shadowed?: Shadowed): KeyRecord[] {
+function overlay(older: readonly KeyRecord[], newer: readonly KeyRecord[], shadowed?: Shadowed): KeyRecord[] {
   const merged: KeyRecord[] = [];
   let next = 0;
   for (const record of newer) {
@@ -136,6 +136,6 @@ export function overlay(older: readonly KeyRecord[], newer: readonly KeyRecord[]
   return merged;
 }
 
-export function withoutDeleted(records: readonly KeyRecord[]): KeyRecord[] {
+function withoutDeleted(records: readonly KeyRecord[]): KeyRecord[] {
   return records.filter((record) => record.shape !== Shape.deleted);
 }

@@ -1,6 +1,6 @@
 import { crc32c } from '@node-rs/crc32';
 import type { DiskFile } from '../../io/disk.ts';
-import type { Extent } from '../disk/extent.ts';
+import { type Extent, MAX_FILE_BYTES } from '../disk/extent.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import { freeRuns, type PageRun, type PageUsage } from './page-usage.ts';
 
@@ -94,6 +94,9 @@ export class BlockWriter {
     this.firstRuns.set(minPages, index);
     if (index === this.runs.length) {
       this.endPage += maxPages;
+      if (this.endPage * PAGE_BYTES > MAX_FILE_BYTES) {
+        throw Object.assign(new Error('the data file has reached its limit of 1 TiB; add shards'), { code: 'ENOSPC' });
+      }
       return { first: this.endPage - maxPages, count: maxPages };
     }
 

@@ -90,7 +90,7 @@ function writeTable(directory: Directory, table: number, changes: Changes, write
 
   const groups = groupsOf(directory);
   return byGroup.flatMap((addresses, index) => {
-    if (addresses !== undefined) return writer.apply(groups[index], changes.sorted(addresses));
+    if (addresses !== undefined) return writer.apply(groups[index], changes, addresses);
     return groups[index] ?? [];
   });
 }

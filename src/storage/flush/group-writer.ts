@@ -1,19 +1,19 @@
 import { BinaryWriter } from '../../io/binary.ts';
 import { Codec, FIRST_DICTIONARY } from '../disk/codec.ts';
 import type { GroupSummary } from '../disk/directory.ts';
-import { type Extent, readPointer, type ValuePointer, writePointer } from '../disk/extent.ts';
+import { type Extent, writePointer } from '../disk/extent.ts';
 import { type Bucket, type Delta, Group } from '../disk/group.ts';
-import { overlay, type Reader, withoutDeleted } from '../disk/reader.ts';
-import { dueTimeOf, EXTERNAL, KeyRecord, Shape } from '../record.ts';
+import type { Reader } from '../disk/reader.ts';
+import { compareRecords, dueTimeOf, EXTERNAL, KeyRecord, Shape } from '../record.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import { decodeTreePayload } from '../tree/payload.ts';
 import { type BlockWriter, Lane } from './block-writer.ts';
-import type { Change } from './changes.ts';
+import type { Change, Changes } from './changes.ts';
 import type { Dictionaries } from './dictionaries.ts';
 import { visitTreePages } from './tree-pages.ts';
 
 /** A group that outgrows this splits into groups of at least half as many. */
-export const MAX_BUCKETS = 32;
+const MAX_BUCKETS = 32;
 /** A group is rewritten at about this many deltas, or once they hold this share of its keys or have staled this of its bytes. */
 const MAX_DELTAS = 24;
 const MAX_DELTA_SHARE = 0.3;
@@ -38,20 +38,17 @@ export class GroupWriter {
   ) {}
 
   /** Returns the groups that take the place of this one: several if it splits, and none if it is left empty. */
-  apply(summary: GroupSummary | undefined, changes: readonly Change[]): GroupSummary[] {
-    if (summary === undefined) return this.writeGroups(0, withoutDeleted(this.store(changes)));
+  apply(summary: GroupSummary | undefined, changes: Changes, addresses: number[]): GroupSummary[] {
+    if (summary === undefined) return this.rewrite(0, [], changes.batches(addresses));
 
     const group = this.reader.group(summary);
-    const staleBytes = changes.reduce((sum, change) => sum + change.replacedBytes, 0);
-    if (!isDueForRewrite(summary, group, changes.length, staleBytes)) {
-      return [this.append(summary, group, this.store(changes), staleBytes)];
+    const staleBytes = addresses.reduce((sum, address) => sum + changes.replacedBytesAt(address), 0);
+    if (isDueForRewrite(summary, group, addresses.length, staleBytes)) {
+      return this.rewrite(summary.start, this.dissolve(summary), changes.batches(addresses));
     }
-
-    const added = this.store(changes);
-    const merged = overlay(this.dissolve(summary), added, (old) => this.freeValue(old));
-    const isNew = new Set(added);
-    const kept = withoutDeleted(merged).map((record) => (isNew.has(record) ? record : this.moveIfSparse(record)));
-    return this.writeGroups(summary.start, kept);
+    const records: KeyRecord[] = [];
+    for (const batch of changes.batches(addresses)) records.push(...this.store(batch));
+    return [this.append(summary, group, records, staleBytes)];
   }
 
   /** Frees a group of a cleared space, with its values and trees. */
@@ -86,11 +83,15 @@ export class GroupWriter {
   }
 
   private append(summary: GroupSummary, group: Group, records: readonly KeyRecord[], staleBytes: number): GroupSummary {
-    const deltas = intoBlocks(records).map((run): Delta => ({ ...this.writeRecords(Lane.delta, run), count: run.length }));
+    const runs = new Runs();
+    for (const record of records) runs.add(record);
+    const deltas = runs.all.map((run): Delta => ({ ...this.writeRecords(Lane.delta, run), count: run.length }));
     const positions = records.map((record) => record.position);
     this.blocks.usage.free(summary);
     const index = this.blocks.write(Lane.index, group.encodeWith(deltas, positions, staleBytes));
-    return summarize(summary, index, records);
+    const totals = new Totals(summary);
+    totals.add(records);
+    return totals.summary(summary.start, index);
   }
 
   /** Frees a group's blocks and its hidden values, and returns its keys. */
@@ -108,13 +109,13 @@ export class GroupWriter {
   }
 
   private freeValue(record: KeyRecord): void {
-    if (record.external) this.blocks.usage.free(readPointer(record.payloadReader()));
+    if (record.external) this.blocks.usage.free(record.pointer());
   }
 
   private moveIfSparse(record: KeyRecord): KeyRecord {
     if (!record.external) return record;
     const { usage } = this.blocks;
-    const pointer: ValuePointer = readPointer(record.payloadReader());
+    const pointer = record.pointer();
     if (pointer.length > MAX_MOVED_BYTES || usage.fullnessAround(pointer) >= MIN_FULLNESS) return record;
 
     const extent = this.blocks.write(Lane.movedValue, this.reader.storedValue(pointer), pointer.checksum);
@@ -124,17 +125,37 @@ export class GroupWriter {
     return new KeyRecord(writer.buffer, 0, record.position);
   }
 
-  private writeGroups(start: number, records: readonly KeyRecord[]): GroupSummary[] {
-    const runs = intoBlocks(records);
-    const count = Math.ceil(runs.length / MAX_BUCKETS);
-    return Array.from({ length: count }, (_, number) => {
-      const own = runs.slice(Math.floor((runs.length * number) / count), Math.floor((runs.length * (number + 1)) / count));
-      const buckets = own.map((run): Bucket => ({ ...this.writeRecords(Lane.bucket, run), start: run[0].position }));
-      const keys = ([] as KeyRecord[]).concat(...own);
-      const index = this.blocks.write(Lane.index, Group.encode(buckets, keys.length));
-      const empty = { start: number === 0 ? start : buckets[0].start, keyCount: 0, diskBytes: 0, dueAt: Infinity, dictionaries: 0 };
-      return summarize(empty, index, keys);
-    });
+  /** A first load brings a whole generation to one group, so full groups are written as the changes stream in. */
+  private rewrite(start: number, old: readonly KeyRecord[], batches: Iterable<Change[]>): GroupSummary[] {
+    const groups: GroupSummary[] = [];
+    const runs = new Runs();
+    const keep = (record: KeyRecord): void => {
+      if (record.shape !== Shape.deleted) runs.add(record);
+    };
+
+    let next = 0;
+    for (const batch of batches) {
+      for (const record of this.store(batch)) {
+        while (next < old.length && compareRecords(old[next], record) < 0) keep(this.moveIfSparse(old[next++]));
+        if (next < old.length && compareRecords(old[next], record) === 0) this.freeValue(old[next++]);
+        keep(record);
+      }
+      while (runs.all.length > 2 * MAX_BUCKETS) groups.push(this.writeGroup(runs.all.splice(0, MAX_BUCKETS * 0.75)));
+    }
+    while (next < old.length) keep(this.moveIfSparse(old[next++]));
+
+    for (let left = Math.ceil(runs.all.length / MAX_BUCKETS); left > 0; left--) {
+      groups.push(this.writeGroup(runs.all.splice(0, Math.ceil(runs.all.length / left))));
+    }
+    // The first group of a space also takes the keys before its start, and the starts must stay in order.
+    return groups.map((group, index) => (index === 0 && start < group.start ? { ...group, start } : group));
+  }
+
+  private writeGroup(runs: readonly KeyRecord[][]): GroupSummary {
+    const buckets = runs.map((run): Bucket => ({ ...this.writeRecords(Lane.bucket, run), start: run[0].position }));
+    const totals = new Totals();
+    for (const run of runs) totals.add(run);
+    return totals.summary(buckets[0].start, this.blocks.write(Lane.index, Group.encode(buckets, totals.keyCount)));
   }
 
   private writeRecords(lane: Lane, records: readonly KeyRecord[]): Extent {
@@ -156,32 +177,49 @@ function isDueForRewrite(summary: GroupSummary, group: Group, changeCount: numbe
 }
 
 /** Cuts sorted records into runs that fit a page. Keys that share a position stay together. */
-function intoBlocks(records: readonly KeyRecord[]): KeyRecord[][] {
-  const runs: KeyRecord[][] = [];
-  let bytes = Infinity;
-  let position = -1;
-  for (const record of records) {
-    if (bytes + record.length > PAGE_BYTES && record.position !== position) {
-      runs.push([]);
-      bytes = 0;
+class Runs {
+  readonly all: KeyRecord[][] = [];
+  private last: KeyRecord[] = [];
+  private lastBytes: number = PAGE_BYTES;
+
+  add(record: KeyRecord): void {
+    if (this.lastBytes + record.length > PAGE_BYTES && record.position !== this.last.at(-1)?.position) {
+      this.all.push((this.last = []));
+      this.lastBytes = 0;
     }
-    runs[runs.length - 1].push(record);
-    bytes += record.length;
-    position = record.position;
+    this.last.push(record);
+    this.lastBytes += record.length;
   }
-  return runs;
 }
 
-function summarize(before: Omit<GroupSummary, keyof Extent>, index: Extent, added: readonly KeyRecord[]): GroupSummary {
-  let { keyCount, diskBytes, dueAt, dictionaries } = before;
-  for (const record of added) {
-    keyCount += record.shape === Shape.deleted ? -1 : 1;
-    diskBytes += record.length;
-    dueAt = Math.min(dueAt, dueTimeOf(record));
-    if (!record.external) continue;
-    const { length, codec } = readPointer(record.payloadReader());
-    diskBytes += length;
-    if (codec >= FIRST_DICTIONARY) dictionaries |= 1 << (codec - FIRST_DICTIONARY);
+/** Adds records up to a group's summary. */
+class Totals {
+  keyCount: number;
+  private diskBytes: number;
+  private dueAt: number;
+  private dictionaries: number;
+
+  constructor(before?: GroupSummary) {
+    this.keyCount = before?.keyCount ?? 0;
+    this.diskBytes = before?.diskBytes ?? 0;
+    this.dueAt = before?.dueAt ?? Infinity;
+    this.dictionaries = before?.dictionaries ?? 0;
   }
-  return { ...index, start: before.start, keyCount, diskBytes, dueAt, dictionaries };
+
+  add(records: readonly KeyRecord[]): void {
+    for (const record of records) {
+      this.keyCount += record.shape === Shape.deleted ? -1 : 1;
+      this.diskBytes += record.length;
+      this.dueAt = Math.min(this.dueAt, dueTimeOf(record));
+      if (!record.external) continue;
+      const { length, codec } = record.pointer();
+      this.diskBytes += length;
+      if (codec >= FIRST_DICTIONARY) this.dictionaries |= 1 << (codec - FIRST_DICTIONARY);
+    }
+  }
+
+  summary(start: number, { offset, length, checksum }: Extent): GroupSummary {
+    const { keyCount, diskBytes, dueAt, dictionaries } = this;
+    return { start, offset, length, checksum, keyCount, diskBytes, dueAt, dictionaries };
+  }
 }

@@ -1,7 +1,7 @@
 import { UnreadableFileError } from '../../io/disk.ts';
 import type { Checkpoint } from '../disk/checkpoint.ts';
 import { groupAt, groupEnd, groupIndexOf, groupStart } from '../disk/directory.ts';
-import { type Extent, readPointer } from '../disk/extent.ts';
+import type { Extent } from '../disk/extent.ts';
 import { Group } from '../disk/group.ts';
 import type { Reader } from '../disk/reader.ts';
 import { visitTreePages } from '../flush/tree-pages.ts';
@@ -51,7 +51,7 @@ function checkGroup(reader: Reader, index: Extent, seed: number): number {
   for (const records of reader.buckets(new Group(reader.data.read(index)), 0, seed)) {
     for (const record of records) {
       bytes += record.length;
-      if (record.external) check(readPointer(record.payloadReader()));
+      if (record.external) check(record.pointer());
       if (record.shape !== Shape.paged) continue;
       visitTreePages(reader, decodeTreePayload(Shape.paged, record.payload()).root.extent!, check);
     }
