@@ -1,13 +1,16 @@
 import type { Bytes } from '../io/bytes.ts';
-import type { EditableTree, KeyRef, Keys, Stored } from '../storage/store.ts';
+import { type EditableTree, type KeyRef, type Keys, type Stored, SYSTEM_SPACE } from '../storage/store.ts';
 import { Kind } from './database.ts';
+import { decodeEffects } from './effect-codec.ts';
 import type { CollectionEffect, Effect } from './effect.ts';
 import { putString, writeStringRange } from './string-value.ts';
+import type { Transit } from './transit.ts';
 
 export type ElementEffect = Exclude<CollectionEffect, { type: 'create' | 'setHeader' }>;
 
 /** How many elements a copy takes in one step. */
 const COPY_BATCH = 256;
+const DISCARD_BATCH = 4096;
 
 /** The one way that keys change, on a primary, on a replica and in recovery. */
 export function applyEffect(keys: Keys, effect: Effect): void {
@@ -39,6 +42,17 @@ export function applyEffect(keys: Keys, effect: Effect): void {
       return keys.swap(effect.space, effect.otherSpace);
     default:
       applyElementEffect(keys.edit(effect.space, effect.key), effect);
+  }
+}
+
+export function applyTransit(keys: Keys, transit: Transit): void {
+  if (transit.type === 'discard') {
+    const { space, range } = transit;
+    for (let { start } = range; start < range.end;) start = keys.deleteRange(space, { ...range, start }, DISCARD_BATCH);
+  } else if (transit.type === 'load') {
+    keys.load(transit.data, SYSTEM_SPACE);
+  } else {
+    for (const effect of decodeEffects(transit.data)) applyEffect(keys, effect);
   }
 }
 

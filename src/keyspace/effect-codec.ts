@@ -3,6 +3,7 @@ import type { Bytes } from '../io/bytes.ts';
 import { type KeyRef, SYSTEM_SPACE } from '../storage/store.ts';
 import { Kind } from './database.ts';
 import { type CollectionEffect, type Effect, isSpaceEffect, type KeyEffect } from './effect.ts';
+import type { Transit } from './transit.ts';
 
 /*
  * A payload is the format version, then its effects. An effect is its type's code, its space, its key if it has one,
@@ -32,6 +33,7 @@ const TYPES: readonly Effect['type'][] = [
   'deleteEmpty',
 ];
 const CODES: ReadonlyMap<string, number> = new Map(TYPES.map((type, code) => [type, code]));
+const TRANSIT_CODES = { load: 0x70, mirror: 0x71, discard: 0x72 } as const;
 const SAME_KEY = 0x80;
 
 const SLAB_BYTES = 64 * 1024;
@@ -65,6 +67,14 @@ export class EffectWriter {
     this.lastSpace = effect.space;
     this.lastKey = effect.key;
     writeFields(writer, effect);
+  }
+
+  writeTransit(transit: Transit): void {
+    const { writer } = this;
+    if (this.length === 0) writer.uint8(EFFECTS_FORMAT_VERSION);
+    writer.uint8(TRANSIT_CODES[transit.type]);
+    if (transit.type === 'discard') writer.uint8(transit.space).double(transit.range.start).double(transit.range.end);
+    else writer.block(transit.data);
   }
 
   /** The effects written since the last call, if any. The caller may keep the buffer. */
@@ -119,22 +129,31 @@ export function encodeEffects(effects: Iterable<Effect>): Buffer | undefined {
   return writer.take();
 }
 
-/** Throws DecodeError if the payload is damaged or of a newer format. */
+export function isTransit(step: Effect | Transit): step is Transit {
+  return step.type === 'load' || step.type === 'mirror' || step.type === 'discard';
+}
+
+/** What clients did. Throws DecodeError if the payload is damaged or of a newer format. */
 export function decodeEffects(payload: Buffer): Effect[] {
+  return decodePayload(payload).filter((step): step is Effect => !isTransit(step));
+}
+
+/** As `decodeEffects`, with the keys in transit between shards. */
+export function decodePayload(payload: Buffer): (Effect | Transit)[] {
   const reader = new BinaryReader(payload);
   const version = reader.uint8();
   if (version !== EFFECTS_FORMAT_VERSION) {
     throw new DecodeError(`the effects are in format ${version}, but this Velo reads format ${EFFECTS_FORMAT_VERSION}`);
   }
 
-  const effects: Effect[] = [];
+  const effects: (Effect | Transit)[] = [];
   let subject: KeyRef | undefined;
   while (!reader.done) {
     const code = reader.uint8();
     const type = TYPES[code & ~SAME_KEY];
-    if (type === undefined) throw new DecodeError(`byte ${reader.offset - 1} holds the unknown effect type ${code}`);
-
-    if (type === 'clear') {
+    if (type === undefined) {
+      effects.push(readTransit(reader, code));
+    } else if (type === 'clear') {
       effects.push({ type, space: readSpace(reader) });
     } else if (type === 'swap') {
       effects.push({ type, space: readSpace(reader), otherSpace: readSpace(reader) });
@@ -145,6 +164,19 @@ export function decodeEffects(payload: Buffer): Effect[] {
     }
   }
   return effects;
+}
+
+function readTransit(reader: BinaryReader, code: number): Transit {
+  switch (code) {
+    case TRANSIT_CODES.load:
+      return { type: 'load', data: reader.block() };
+    case TRANSIT_CODES.mirror:
+      return { type: 'mirror', data: reader.block() };
+    case TRANSIT_CODES.discard:
+      return { type: 'discard', space: readSpace(reader), range: { start: reader.double(), end: reader.double() } };
+    default:
+      throw new DecodeError(`byte ${reader.offset - 1} holds the unknown effect type ${code}`);
+  }
 }
 
 function readFields(

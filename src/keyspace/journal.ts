@@ -33,6 +33,7 @@ export class Journal {
   /** A command may look one key up several times; that counts once. */
   lastCountedKey: Bytes | undefined = undefined;
   readonly listeners: KeyspaceListener[] = [];
+  isLeaving: ((key: Bytes) => boolean) | undefined = undefined;
   stats: KeyspaceStats = new KeyspaceStats();
   readonly effects: EffectWriter = new EffectWriter();
 

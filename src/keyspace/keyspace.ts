@@ -1,10 +1,11 @@
 import type { Bytes } from '../io/bytes.ts';
-import { type Keys, SYSTEM_SPACE } from '../storage/store.ts';
-import { applyEffect } from './apply-effect.ts';
+import { type Keys, type PositionRange, SYSTEM_SPACE } from '../storage/store.ts';
+import { applyEffect, applyTransit } from './apply-effect.ts';
 import type { Database } from './database.ts';
-import { decodeEffects } from './effect-codec.ts';
+import { decodePayload, isTransit } from './effect-codec.ts';
 import { Journal, type KeyspaceListener, KeyspaceStats } from './journal.ts';
 import { LoggedDatabase } from './logged-database.ts';
+import type { Transit } from './transit.ts';
 
 /** How many expired fields of one hash a round of active expiry reclaims. */
 const FIELDS_PER_ROUND = 256;
@@ -71,9 +72,36 @@ export class Keyspace {
 
   /** Replays an entry's payload. A damaged one throws DecodeError before anything changes. */
   apply(payload: Buffer): void {
-    const effects = decodeEffects(payload);
-    for (const effect of effects) applyEffect(this.journal.keys, effect);
-    for (const effect of effects) this.journal.announce(effect);
+    const { journal } = this;
+    const steps = decodePayload(payload);
+    for (const step of steps) {
+      if (isTransit(step)) applyTransit(journal.keys, step);
+      else applyEffect(journal.keys, step);
+    }
+    for (const step of steps) if (!isTransit(step)) journal.announce(step);
+  }
+
+  /** Takes in keys that are arriving from another shard. */
+  receive(transit: Transit): void {
+    this.journal.assertWritable();
+    applyTransit(this.journal.keys, transit);
+    this.journal.effects.writeTransit(transit);
+  }
+
+  /** Drops about `count` keys that belong to another shard, and returns the position to go on from. */
+  discard(space: number, range: PositionRange, count: number): number {
+    const { keys, effects } = this.journal;
+    this.journal.assertWritable();
+    const before = keys.count(space);
+    const end = before === 0 ? range.end : keys.deleteRange(space, range, count);
+    if (keys.count(space) < before)
+      effects.writeTransit({ type: 'discard', space, range: { start: range.start, end } });
+    return end;
+  }
+
+  /** Names the keys that another shard is copying, whose effects must therefore make sense without the other keys. */
+  setLeaving(isLeaving: ((key: Bytes) => boolean) | undefined): void {
+    this.journal.isLeaving = isLeaving;
   }
 
   /** Reclaims up to `limit` keys that are due and that nobody has read, and returns how many it found. */

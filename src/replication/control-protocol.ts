@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
 import { assignmentSchema } from './assignment.ts';
+import { moveSchema } from './move.ts';
 import { shardMapSchema } from './shard-map.ts';
 import { memberStatusSchema } from './status.ts';
 
@@ -15,6 +16,8 @@ const directiveSchema = z.object({
   assignment: assignmentSchema.optional(),
   /** Sent once on each link, and again when it changes. */
   map: shardMapSchema.optional(),
+  /** Asks the primary to hand these slots over. */
+  move: moveSchema.optional(),
   /** Asks the primary of this epoch to hold writes for a planned change. */
   drainEpoch: z.int().optional(),
   /** Starts a verification of every position. */

@@ -4,6 +4,7 @@ import type { Clock } from '../io/clock.ts';
 import type { Disk } from '../io/disk.ts';
 import type { Store } from '../storage/store.ts';
 import type { Network } from './link.ts';
+import type { Move } from './move.ts';
 import type { StateMachine } from './serving.ts';
 import type { ReplicationSettings } from './settings.ts';
 import type { ShardMap } from './shard-map.ts';
@@ -22,6 +23,8 @@ export interface MemberHooks {
   fail(error: Error): void;
   /** Under `async`: entries that may have been acknowledged are about to be dropped. They stay until this resolves. */
   rescue?(entries: Iterable<Entry>): Promise<void>;
+  /** A controller asks for this move, and goes on asking until it is reported done. */
+  ordered?(move: Move): void;
   /** Becomes `details` in the member's status. */
   details?(): Record<string, unknown>;
   /** A controller has sent the map of all shards. */

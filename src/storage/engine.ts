@@ -187,8 +187,8 @@ export class Engine implements Seam.Store {
     return this.receiver.receive(chunk);
   }
 
-  load(data: Buffer): void {
-    this.receiver.load(data);
+  load(data: Buffer, spaceCount?: number): void {
+    this.receiver.load(data, spaceCount);
   }
 
   deleteRange(space: number, range: Seam.PositionRange, count: number): number {

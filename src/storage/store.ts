@@ -88,6 +88,10 @@ export interface Keys {
   move(from: KeyRef, to: KeyRef): void;
   clear(space: number): void;
   swap(space: number, otherSpace: number): void;
+  /** Applies a chunk's records, or those of the first `spaceCount` spaces, as ordinary changes. */
+  load(data: Buffer, spaceCount?: number): void;
+  /** Deletes about `count` keys from the start of the range, as ordinary changes. Returns the position to go on from. */
+  deleteRange(space: number, range: PositionRange, count: number): number;
 
   count(space: number): number;
   countExpiring(space: number): number;
@@ -246,10 +250,6 @@ export interface Store extends Keys {
    * resolves once `checkpoint` is the plan's `at`. Throws DecodeError, and changes nothing, if the chunk is malformed.
    */
   receive(chunk: SnapshotChunk): Promise<void>;
-  /** Applies a chunk's records as ordinary changes of the running entry, for data that travels through the log. */
-  load(data: Buffer): void;
-  /** Deletes about `count` keys from the start of the range, as ordinary changes. Returns the position to go on from. */
-  deleteRange(space: number, range: PositionRange, count: number): number;
 
   /** Checks about `maxBytes` of the last checkpoint against its checksums, from a position on. */
   scrub(from: number, maxBytes: number): Promise<ScrubStep>;

@@ -4,7 +4,14 @@ import type { Checkpointer } from '../checkpointer.ts';
 import type { KeyEditor } from '../key-editor.ts';
 import type { Layers } from '../layers.ts';
 import { POSITION_COUNT } from '../position.ts';
-import { type Bookmark, type Keys, type PositionRange, type SnapshotChunk, SPACE_COUNT, type TransferPlan } from '../store.ts';
+import {
+  type Bookmark,
+  type Keys,
+  type PositionRange,
+  type SnapshotChunk,
+  SPACE_COUNT,
+  type TransferPlan,
+} from '../store.ts';
 import { decodeChunk, type SnapshotRecord } from './chunk-format.ts';
 
 const DELETE_STEP_KEYS = 4096;
@@ -27,7 +34,9 @@ export class Receiver {
       layers.seed = plan.seed;
       checkpointer.standAt(ORIGIN);
     } else if (compareLogPositions(checkpointer.applied, plan.at) !== 0 || plan.seed !== layers.seed) {
-      throw new Error(`a range as of seq ${plan.at.seq} cannot replace one of a store at seq ${checkpointer.applied.seq}`);
+      throw new Error(
+        `a range as of seq ${plan.at.seq} cannot replace one of a store at seq ${checkpointer.applied.seq}`,
+      );
     }
     const { source, at, seed, range } = plan;
     layers.transfer = { source, at, seed, range, next: { position: range.start, offset: 0 }, receivedBytes: 0 };
@@ -41,7 +50,10 @@ export class Receiver {
     const records = this.decode(data);
 
     // What the store held is deleted just ahead of what replaces it, so a resumed transfer has nothing to catch up on.
-    const replaced = { start: firstUntouched(transfer.next), end: next === undefined ? transfer.range.end : firstUntouched(next) };
+    const replaced = {
+      start: firstUntouched(transfer.next),
+      end: next === undefined ? transfer.range.end : firstUntouched(next),
+    };
     if (!isWhole(transfer.range)) this.deleteAll(replaced);
     this.apply(records);
 
@@ -55,8 +67,8 @@ export class Receiver {
     await checkpointer.relief();
   }
 
-  load(data: Buffer): void {
-    this.apply(this.decode(data));
+  load(data: Buffer, spaceCount?: number): void {
+    this.apply(this.decode(data, spaceCount));
   }
 
   deleteRange(space: number, range: PositionRange, count: number): number {
@@ -67,16 +79,18 @@ export class Receiver {
 
   private deleteAll({ start, end }: PositionRange): void {
     for (let space = 0; space < SPACE_COUNT; space++) {
-      for (let next = start; next < end; ) next = this.deleteRange(space, { start: next, end }, DELETE_STEP_KEYS);
+      for (let next = start; next < end;) next = this.deleteRange(space, { start: next, end }, DELETE_STEP_KEYS);
     }
   }
 
   /** Checks, before anything changes, that each run of elements goes on from where its tree ends. */
-  private decode(data: Buffer): SnapshotRecord[] {
-    const records = decodeChunk(data);
+  private decode(data: Buffer, spaceCount: number = SPACE_COUNT): SnapshotRecord[] {
+    const records = decodeChunk(data).filter(({ space }) => space < spaceCount);
     for (const [index, record] of records.entries()) {
       if (record.type === 'elements' && record.rank !== this.sizeBefore(record, records[index - 1])) {
-        throw new DecodeError(`a snapshot chunk has elements from rank ${record.rank}, which is not where their tree ends`);
+        throw new DecodeError(
+          `a snapshot chunk has elements from rank ${record.rank}, which is not where their tree ends`,
+        );
       }
     }
     return records;

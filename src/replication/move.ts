@@ -1,0 +1,29 @@
+import { z } from 'zod';
+import { slotRangeSchema } from './shard-map.ts';
+
+const count = z.int().nonnegative();
+
+/** One range of slots changing hands. Ids rise through the life of a cluster, and a move is never called off. */
+export const moveSchema = slotRangeSchema.extend({ id: count, from: count, to: count });
+export type Move = z.infer<typeof moveSchema>;
+
+/** What a primary says of its shard's slots, as `details.moves`. It tells only what is committed. */
+export const moveReportSchema = z.object({
+  owned: z.array(slotRangeSchema),
+  /** The move that it has taken on and not finished. */
+  outgoing: moveSchema.optional(),
+  /** The id of the last move that it finished as the source. */
+  lastSentId: count,
+  /** The highest id that it has met in any part. */
+  lastId: count,
+  /** It holds no slots, no keys in transit and no transaction records, so it can be removed. */
+  empty: z.boolean(),
+  /** What it holds, roughly. */
+  keys: count,
+  bytes: count,
+  /** What it has sent of `outgoing`. */
+  sentBytes: count,
+  /** Why its last attempt at `outgoing` failed. */
+  problem: z.string().optional(),
+});
+export type MoveReport = z.infer<typeof moveReportSchema>;

@@ -1,0 +1,137 @@
+import type { Database } from '../../keyspace/database.ts';
+import type { Move } from '../../replication/move.ts';
+import { writeOwnership } from '../ownership.ts';
+import { addSlots } from '../slots.ts';
+import { type Conversation, Interrupted, type Progress, type Received } from './conversation.ts';
+import { changeHistory, readHistory } from './history.ts';
+import { overlaps } from './ranges.ts';
+import type { MoveParts, Term } from './term.ts';
+
+type Offer = Received & { type: 'offer' };
+
+/** A copy under way. It is known to this term alone: the next primary starts the range again. */
+interface Copy {
+  readonly id: number;
+  readonly upheavals: number;
+  progress?: Progress;
+}
+
+/** The destination's side of moves: logs what a source sends, hidden from clients, and adopts it after the seal. */
+export class Intake {
+  private current: { readonly conversation: Conversation; readonly offer: Offer } | undefined;
+  private copy: Copy | undefined;
+
+  constructor(
+    private readonly parts: MoveParts,
+    private readonly term: Term,
+  ) {}
+
+  async serve(conversation: Conversation): Promise<void> {
+    const offer = await conversation.receive('offer');
+    const { move } = offer;
+    this.term.check();
+    if (!this.hasAdopted(move)) {
+      this.admit(conversation, offer);
+      conversation.send({ type: 'ready', progress: this.isIntact(move) ? this.copy?.progress : undefined });
+      await this.receiveRange(conversation, move);
+      await this.adopt(conversation, move);
+    }
+    await this.term.commit();
+    conversation.send({ type: 'adopted', wallMs: this.parts.clock.wallMs() });
+  }
+
+  private hasAdopted({ id, from }: Move): boolean {
+    return (readHistory(this.parts.ledger.system).lastAdoptedIds[from] ?? 0) >= id;
+  }
+
+  private isIntact({ id }: Move): boolean {
+    return this.copy?.id === id && this.copy.upheavals === this.term.upheavals;
+  }
+
+  private admit(conversation: Conversation, offer: Offer): void {
+    const { directory, holdings, store } = this.parts;
+    const { move, epoch, seed } = offer;
+    const { owned, sealed, adopting } = holdings.current;
+    const rival = this.current?.offer;
+    if (move.to !== directory.self) throw new Interrupted(`the address belongs to shard ${directory.self}`);
+    if (seed !== store.seed) throw new Interrupted("the two shards' volumes are of different clusters");
+    if (overlaps([...owned, ...sealed], move)) throw new Interrupted(`shard ${move.to} still holds some of the slots`);
+    if (adopting.some(({ from, start }) => from !== move.from || start !== move.start)) {
+      throw new Interrupted(`shard ${move.to} is taking other slots`);
+    }
+    if (rival?.move.id === move.id && rival.epoch > epoch) throw new Interrupted('the source has a later primary');
+
+    this.current?.conversation.end('the source has begun another attempt');
+    this.current = { conversation, offer };
+  }
+
+  private async receiveRange(conversation: Conversation, move: Move): Promise<void> {
+    for (;;) {
+      const message = await conversation.receive('begin', 'load', 'mirror', 'sealed');
+      if (message.type === 'sealed') return;
+      if (message.type === 'begin') await this.begin(conversation, move);
+      else await this.take(conversation, move, message);
+      // Answering only what is committed keeps the replicas close behind, so that the adoption commits quickly.
+      this.term.commit().then(
+        () => conversation.send({ type: 'taken' }),
+        (error: Error) => conversation.end(error.message),
+      );
+    }
+  }
+
+  /** The range may hold what an earlier attempt left, or what this shard once gave away. */
+  private async begin(conversation: Conversation, move: Move): Promise<void> {
+    const { holdings, ledger } = this.parts;
+    const { start, end, from, id } = move;
+    await this.term.write((system) => {
+      conversation.check();
+      this.copy = undefined;
+      if (holdings.current.adopting.length === 0) {
+        writeOwnership(system, { ...holdings.current, adopting: [{ start, end, from }] });
+      } else {
+        changeHistory(system, ({ leftovers }) => ({ leftovers: addSlots(leftovers, move) }));
+      }
+    });
+    await this.term.write(
+      () => {
+        conversation.check();
+        this.copy = { id, upheavals: this.term.upheavals };
+      },
+      () => !overlaps(readHistory(ledger.system).leftovers, move),
+    );
+  }
+
+  private take(conversation: Conversation, move: Move, message: Received & { type: 'load' | 'mirror' }): Promise<void> {
+    const { ledger } = this.parts;
+    if (ledger.member.writeGate === 'full') throw new Interrupted(`the disk of shard ${move.to} is full`);
+    return this.writeToCopy(conversation, move, (copy) => {
+      ledger.keyspace.receive({ type: message.type, data: message.data });
+      copy.progress = message.progress;
+    });
+  }
+
+  /** A flush of all shards that the source has applied and this one has not holds a lock, and so is waited for. */
+  private adopt(conversation: Conversation, move: Move): Promise<void> {
+    const { holdings, locks } = this.parts;
+    const adopt = (_copy: Copy, system: Database): void => {
+      const owned = addSlots(holdings.current.owned, move);
+      changeHistory(system, ({ lastAdoptedIds }) => ({ lastAdoptedIds: { ...lastAdoptedIds, [move.from]: move.id } }));
+      writeOwnership(system, { ...holdings.current, owned, adopting: [] });
+      this.copy = undefined;
+    };
+    return this.writeToCopy(conversation, move, adopt, () => locks.isFree(move));
+  }
+
+  private writeToCopy(
+    conversation: Conversation,
+    move: Move,
+    change: (copy: Copy, system: Database) => void,
+    isDue?: () => boolean,
+  ): Promise<void> {
+    return this.term.write((system) => {
+      conversation.check();
+      if (!this.isIntact(move)) throw new Interrupted('a database was flushed or swapped');
+      change(this.copy as Copy, system);
+    }, isDue);
+  }
+}
