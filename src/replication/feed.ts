@@ -4,7 +4,7 @@ import type { Duty, Surroundings } from './duty.ts';
 import type { Credential, Link } from './link.ts';
 import { MAX_REPLICA_BYTES, PeerChannel } from './peer-channel.ts';
 import { NO_BYTES, type Frame, type Hello, type PinAnswer, type Pull, type Question } from './peer-protocol.ts';
-import type { Pin, Pins } from './pins.ts';
+import { FOLLOWER_PREFIX, type Pin, type Pins } from './pins.ts';
 
 /** Whatever a replica allows, it is sent no more than this in one turn. */
 const MAX_BURST_BYTES = 8 * 1024 * 1024;
@@ -95,9 +95,8 @@ export class Feed {
     });
   }
 
-  /** A follower's id is its own claim, so it is kept apart from those that can vote. */
   private get id(): string {
-    return `${this.credential === 'follower' ? 'follower/' : ''}${this.hello?.id}`;
+    return `${this.credential === 'follower' ? FOLLOWER_PREFIX : ''}${this.hello?.id}`;
   }
 
   private receive(frame: Frame): void {
@@ -173,9 +172,8 @@ export class Feed {
       const { data, next } = await this.pins.read(this.pin, question.from, question.end);
       return { value: next ?? null, data };
     }
-    const snapshot = await this.pin.snapshot;
-    if (question.about === 'digest') return { value: await snapshot.digest(question.range) };
-    const digests = await snapshot.keyDigests(question.range);
+    if (question.about === 'digest') return { value: await this.pins.digest(this.pin, question.range) };
+    const digests = await this.pins.keyDigests(this.pin, question.range);
     return { value: digests.map(({ position, space, hash }) => ({ position, space, hash })) };
   }
 

@@ -191,6 +191,13 @@ export class LocalCopy {
     if (!this.halfSynced) this.restart();
   }
 
+  /** After a transfer broke off. If the disk was at fault, the store may show more than it has saved. */
+  async cancelReplacing(diskFailed: boolean): Promise<void> {
+    if (!this.replacing) return;
+    if (diskFailed) await this.store.rollBack();
+    this.endReplacing();
+  }
+
   noteDamage(error: Error): void {
     if (this.damage) return;
     this.damage = error;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { BinaryReader, BinaryWriter, DecodeError } from '../io/binary.ts';
+import { POSITION_COUNT } from '../storage/position.ts';
 import { assignmentSchema } from './assignment.ts';
 import { parseJson, validate } from './control-protocol.ts';
 import { logPositionSchema } from './status.ts';
@@ -44,8 +45,9 @@ export interface Pull {
 
 const count = z.int().nonnegative();
 const name = z.string().max(MAX_NAME_LENGTH);
-const rangeSchema = z.object({ start: count, end: count });
-const bookmarkSchema = z.object({ position: count, offset: count });
+const position = count.max(POSITION_COUNT);
+const rangeSchema = z.object({ start: position, end: position });
+const bookmarkSchema = z.object({ position, offset: count });
 
 const questionSchema = z.discriminatedUnion('about', [
   /** The last entry of the source that a log which ends at `position` could share. */
@@ -57,7 +59,7 @@ const questionSchema = z.discriminatedUnion('about', [
   z.object({ about: z.literal('pinCheckpoint'), resume: logPositionSchema.optional() }),
   /** Pins the state as of the source's last entry. The answer comes before any later entry. */
   z.object({ about: z.literal('pinLatest') }),
-  z.object({ about: z.literal('chunk'), from: bookmarkSchema, end: count }),
+  z.object({ about: z.literal('chunk'), from: bookmarkSchema, end: position }),
   z.object({ about: z.literal('digest'), range: rangeSchema }),
   z.object({ about: z.literal('keyDigests'), range: rangeSchema }),
   z.object({ about: z.literal('release') }),

@@ -1,12 +1,15 @@
 import type { LogPosition } from '../io/log-position.ts';
-import type { Bookmark, Snapshot, SnapshotChunk } from '../storage/store.ts';
+import type { Bookmark, KeyDigest, PositionRange, RangeDigest, Snapshot, SnapshotChunk } from '../storage/store.ts';
 import type { Surroundings } from './duty.ts';
 import { Pacer } from './pacer.ts';
 
 /** How long a snapshot is kept for a receiver that has gone away. */
 const LINGER_MS = 10 * 60 * 1000;
 const MAX_CHUNK_BYTES = 1024 * 1024;
-const MAX_PINS = 32;
+const MAX_FOLLOWER_PINS = 32;
+const MAX_LISTED_KEYS = 4096;
+/** A follower's id is its own claim, so this keeps it apart from those of members. */
+export const FOLLOWER_PREFIX = 'follower/';
 
 /** A snapshot and the log after it: what a full sync, a repair, a backup and a move of slots all read. */
 export interface Pin {
@@ -47,13 +50,23 @@ export class Pins {
 
   /** The next chunk of the positions before `end`, at the pace that the settings allow. */
   async read(pin: Pin, from: Bookmark, end: number): Promise<SnapshotChunk> {
-    const snapshot = await pin.snapshot;
-    await this.pacer.wait();
-    if (pin.expiresAtMs === -Infinity) throw new Error('the snapshot has been released');
+    const snapshot = await this.takeTurn(pin);
     const maxBytes = Math.min(MAX_CHUNK_BYTES, Math.ceil(this.around.settings().syncBytesPerSecond / 10));
     const chunk = await snapshot.read(from, end, maxBytes);
     this.pacer.charge(chunk.data.length);
     return chunk;
+  }
+
+  async digest(pin: Pin, range: PositionRange): Promise<RangeDigest> {
+    const digest = await (await this.takeTurn(pin)).digest(range);
+    this.pacer.charge(digest.bytes);
+    return digest;
+  }
+
+  async keyDigests(pin: Pin, range: PositionRange): Promise<KeyDigest[]> {
+    const { keyCount } = await this.digest(pin, range);
+    if (keyCount > MAX_LISTED_KEYS) throw new Error(`it lists at most ${MAX_LISTED_KEYS} keys at a time`);
+    return (await this.takeTurn(pin)).keyDigests(range);
   }
 
   linger(pin: Pin): void {
@@ -73,10 +86,19 @@ export class Pins {
     for (const pin of this.pins.values()) if (pin.expiresAtMs <= now) this.release(pin);
   }
 
+  private async takeTurn(pin: Pin): Promise<Snapshot> {
+    const snapshot = await pin.snapshot;
+    await this.pacer.wait();
+    if (pin.expiresAtMs === -Infinity) throw new Error('the snapshot has been released');
+    return snapshot;
+  }
+
   private checkAvailable(holder: string): Surroundings['copy'] {
     const { copy, state } = this.around;
     if (!copy.readable || copy.damage || state.current.differs) throw new Error('its own copy is not sound');
-    if (this.pins.size >= MAX_PINS && !this.pins.has(holder)) throw new Error(`it holds ${MAX_PINS} snapshots already`);
+    if (holder.startsWith(FOLLOWER_PREFIX) && this.pins.size >= MAX_FOLLOWER_PINS && !this.pins.has(holder)) {
+      throw new Error(`it holds ${MAX_FOLLOWER_PINS} snapshots already`);
+    }
     return copy;
   }
 

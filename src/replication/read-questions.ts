@@ -8,21 +8,29 @@ interface Round {
   seq?: number;
 }
 
+/** With the entries up to `seq`, a copy shows every write acknowledged before `asOfMs`. A failover does not change that. */
+export interface Freshness {
+  seq: number;
+  asOfMs: number;
+}
+
 /** Confirms a replica's reads. All that arrive while one question to the primary is out share the next. */
 export class ReadQuestions {
   /** The highest answer so far. */
   readSeq: number = 0;
-  /** The store shows every write that was acknowledged before this time. */
-  private currentAsOfMs: number = -Infinity;
   private unasked: Round | undefined;
   private rounds: Round[] = [];
   private upstream: Upstream | undefined;
   private busy: boolean = false;
 
-  constructor(private readonly around: Surroundings) {}
+  constructor(
+    private readonly around: Surroundings,
+    private readonly freshness: Freshness,
+  ) {}
 
   mayRead(): boolean {
-    return this.around.copy.readable && this.stalenessMs() < this.around.settings().maxStalenessMs;
+    const { copy, settings } = this.around;
+    return copy.readable && copy.appliedSeq >= this.freshness.seq && this.stalenessMs() < settings().maxStalenessMs;
   }
 
   confirm(done: (confirmed: boolean) => void): void {
@@ -42,7 +50,7 @@ export class ReadQuestions {
     const { copy } = this.around;
     while (copy.readable && (this.rounds[0]?.seq ?? Infinity) <= copy.appliedSeq) {
       const [round] = this.rounds.splice(0, 1);
-      this.currentAsOfMs = round.askedAtMs;
+      Object.assign(this.freshness, { seq: round.seq, asOfMs: round.askedAtMs });
       for (const done of round.readers) done(true);
     }
   }
@@ -63,7 +71,7 @@ export class ReadQuestions {
   }
 
   private stalenessMs(): number {
-    return this.around.clock.monotonicMs() - this.currentAsOfMs;
+    return this.around.clock.monotonicMs() - this.freshness.asOfMs;
   }
 
   private ask(): void {

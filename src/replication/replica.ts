@@ -3,7 +3,7 @@ import type { Duty, Pulse, Surroundings } from './duty.ts';
 import type { Feeds } from './feeds.ts';
 import type { Network } from './link.ts';
 import type { Acknowledgement, Beat } from './peer-protocol.ts';
-import { ReadQuestions } from './read-questions.ts';
+import { ReadQuestions, type Freshness } from './read-questions.ts';
 import { Session } from './session.ts';
 import type { MemberState } from './status.ts';
 import { Timeline } from './timeline.ts';
@@ -20,6 +20,7 @@ export interface ReplicaParts {
   readonly network: Network;
   readonly feeds: Feeds;
   readonly verification: Verification;
+  readonly freshness: Freshness;
   /** The member is about to echo a heartbeat, and so promises the lease. */
   promise(): void;
   /** Its own log has stopped taking entries. */
@@ -41,6 +42,7 @@ export class Replica implements Duty {
   /** Since a beat last showed a primary with a quorum. */
   private unheardMs: number = 0;
   private closedByPrimary: boolean = false;
+  private sourceWithdrawn: boolean = false;
   private failures: number = 0;
   private redialInMs: number = 0;
   private bypassMs: number = 0;
@@ -51,7 +53,7 @@ export class Replica implements Duty {
     private readonly around: Surroundings,
     private readonly parts: ReplicaParts,
   ) {
-    this.reads = new ReadQuestions(around);
+    this.reads = new ReadQuestions(around, parts.freshness);
     this.connect();
   }
 
@@ -132,10 +134,7 @@ export class Replica implements Duty {
     // Staying linked would count this member towards a quorum that it cannot help to make.
     if (this.parts.diskStalled()) return this.session?.end('its own disk has stalled');
     this.unheardMs += TICK_MS;
-    const source = this.chooseSource();
-    const linked = this.session?.upstream.source;
-    if (linked && (linked.name !== source?.name || linked.address !== source.address))
-      this.session?.end('its source has changed');
+    this.reviewSource();
     this.session?.tick(this.state === 'upToDate');
     this.connect();
   }
@@ -157,6 +156,16 @@ export class Replica implements Duty {
     if (settings().topology === 'star' || this.bypassMs > 0) return primary;
     const chain = peers.filter((peer) => peer !== primary);
     return chain[chain.findIndex((peer) => peer.name === self.name) - 1] ?? primary;
+  }
+
+  /** A link that works is kept when its address is withdrawn, since a controller's addresses may be out of date. */
+  private reviewSource(): void {
+    const { session } = this;
+    const source = this.chooseSource();
+    const linked = session?.upstream.source;
+    this.sourceWithdrawn = linked !== undefined && linked.address !== source?.address;
+    const isWorthKeeping = session?.isDirect && session.lastBeat && (!source || source.name === linked?.name);
+    if (this.sourceWithdrawn && !isWorthKeeping) session?.end('its source has changed');
   }
 
   private connect(): void {
@@ -182,7 +191,8 @@ export class Replica implements Duty {
     this.parts.promise();
     const wasLost = this.primaryLost;
     this.closedByPrimary = false;
-    if (beat.quorate) this.unheardMs = 0;
+    // If the primary's address stays withdrawn, clients cannot find it, however well it replicates.
+    if (beat.quorate && !this.sourceWithdrawn) this.unheardMs = 0;
     this.sourceSeq = beat.lastSeq;
     this.timeline.note(beat.lastSeq, this.around.clock.monotonicMs());
     if (!this.caughtUp) this.onApplied();

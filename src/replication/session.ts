@@ -151,14 +151,14 @@ export class Session {
     if (beat.entries.length === 0 && copy.log.syncedSeq === lastSeq) this.pull();
   }
 
-  private abort(error: Error): void {
+  private async abort(error: Error): Promise<void> {
     const { copy, hooks } = this.around;
     this.end(error.message);
     this.verification.abandonRequests(error.message);
     if (error instanceof UnreadableFileError) copy.noteDamage(error);
     else if (isDiskFull(error)) this.listener.onDiskFull();
     else if (!(error instanceof SourceError)) return hooks.fail(error);
-    if (copy.halfSynced) copy.endReplacing();
+    await copy.cancelReplacing(!(error instanceof SourceError));
     copy.unpause();
   }
 }

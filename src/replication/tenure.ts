@@ -3,11 +3,12 @@ import { compareLogPositions, type LogPosition } from '../io/log-position.ts';
 import { compareLeaderships, type Assignment } from './assignment.ts';
 import type { Duty, Surroundings } from './duty.ts';
 import { Primary } from './primary.ts';
+import type { Freshness } from './read-questions.ts';
 import { Replica, type ReplicaParts } from './replica.ts';
 import type { MemberStatus } from './status.ts';
 import { LEASE_PROMISE_MS, TICK_MS } from './timing.ts';
 
-export interface TenureParts extends Omit<ReplicaParts, 'promise' | 'onAssignment'> {
+export interface TenureParts extends Omit<ReplicaParts, 'freshness' | 'promise' | 'onAssignment'> {
   onCopies(): void;
 }
 
@@ -24,6 +25,7 @@ export class Tenure {
   /** The last process may have led this epoch, and sent entries that it never synced. Leading it again would reuse their seqs. */
   private readonly bootEpoch: number;
   private promisedUntilMs: number;
+  private readonly freshness: Freshness = { seq: 0, asOfMs: -Infinity };
   private turn: number = 0;
   private quiet: Promise<void> = Promise.resolve();
 
@@ -138,7 +140,12 @@ export class Tenure {
     } else {
       const promise = (): void => void (this.promisedUntilMs = around.clock.monotonicMs() + LEASE_PROMISE_MS);
       const onAssignment = (next: Assignment): void => this.assign(next);
-      this.duty = this.replica = new Replica(assignment, around, { ...parts, promise, onAssignment });
+      this.duty = this.replica = new Replica(assignment, around, {
+        ...parts,
+        freshness: this.freshness,
+        promise,
+        onAssignment,
+      });
     }
     const promisedMs = this.promisedUntilMs - around.clock.monotonicMs();
     if (!assignment.primary && promisedMs > 0) around.clock.after(Math.ceil(promisedMs) + 1, around.changed);

@@ -5,8 +5,8 @@ import { Pacer } from './pacer.ts';
 import { TICK_MS } from './timing.ts';
 
 const INTERVAL_MS = 300;
-/** After a restart, those who were reading the log have this long to come back before it is trimmed. */
-const TRIM_GRACE_MS = 10_000;
+/** After a restart, those who were reading the log have this many times `downAfterMs` to come back before it is trimmed. */
+const TRIM_GRACE_FACTOR = 5;
 const SCRUB_STEP_BYTES = 256 * 1024;
 /** A pass of the scrub starts as often as verification goes through all positions. */
 const SCRUB_INTERVALS = 10;
@@ -38,9 +38,9 @@ export class Upkeep {
 
   private trim(): void {
     const { copy, clock, settings } = this.around;
-    const recoverySeq = copy.store.transfer?.at.seq ?? copy.store.checkpoint.seq;
+    const recoverySeq = copy.store.checkpoint.seq;
     if (this.reserve.scarce) return copy.log.trim(recoverySeq, { maxBytes: 0, oldestTimeMs: 0 });
-    if (this.upMs < TRIM_GRACE_MS) return;
+    if (this.upMs < TRIM_GRACE_FACTOR * settings().downAfterMs) return;
     const retention = {
       maxBytes: settings().logRetentionBytes,
       oldestTimeMs: clock.wallMs() - settings().logRetentionMs,

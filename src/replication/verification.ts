@@ -1,4 +1,4 @@
-import { ALL_POSITIONS, POSITION_COUNT } from '../storage/position.ts';
+import { ALL_POSITIONS } from '../storage/position.ts';
 import type { PositionRange, Snapshot } from '../storage/store.ts';
 import type { Surroundings } from './duty.ts';
 import { Pacer } from './pacer.ts';
@@ -153,5 +153,5 @@ export class Verification {
 /** One of `count` equal parts of a range. */
 function part({ start, end }: PositionRange, index: number, count: number): PositionRange {
   const boundary = (at: number): number => (at === count ? end : start + Math.floor(((end - start) / count) * at));
-  return { start: boundary(index), end: Math.min(boundary(index + 1), POSITION_COUNT) };
+  return { start: boundary(index), end: boundary(index + 1) };
 }

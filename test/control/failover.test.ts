@@ -170,6 +170,26 @@ describe('failover', () => {
     });
   });
 
+  test('an operator whose addresses are out of date disturbs nothing', async () => {
+    await underLoad({ controllers: 2, settings: { downAfterMs: 2000 } }, async (cluster) => {
+      const plan = cluster.plan();
+      plan.shards[0].members[0].address = 'm0#gone';
+      cluster.operators[1].controller.setPlan(plan);
+      await cluster.run(5000);
+      expect(cluster.story.filter((line) => /Not following/.test(line))).toEqual([]);
+    });
+  });
+
+  test('a primary whose pod is gone is replaced, even if its process lingers', async () => {
+    await underLoad({}, async (cluster) => {
+      const plan = cluster.plan();
+      plan.shards[0].members[0].address = undefined;
+      cluster.controller.setPlan(plan);
+      await successorOf(cluster, cluster.primary);
+      cluster.publishPlan();
+    });
+  });
+
   test('a lone member that restarts leads a new epoch', async () => {
     await underLoad({ members: 1 }, async (cluster) => {
       cluster.nodes[0].cutPower();

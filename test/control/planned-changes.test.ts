@@ -117,6 +117,27 @@ describe('a record', () => {
     });
   });
 
+  test('that is lost with a promotion in it, which a slow controller then delivers, loses no write', async () => {
+    await underLoad({ members: 2, controllers: 2 }, async (cluster) => {
+      const { network, records, operators } = cluster;
+      const [slow, other] = operators;
+      other.kill();
+      records.onWrite = () => {
+        if (!cluster.record.primary) return;
+        slow.process.pause();
+        records.stored = undefined;
+        records.onWrite = () => network.separate(other.name, ['m0']);
+        network.separate(slow.name, ['m1', 'api']);
+        other.start();
+      };
+      network.separate('m0', ['m1']);
+      await cluster.until('the rebuild', () => cluster.record?.change?.cause === 'rebuild', 5000, 0);
+      slow.process.resume();
+      await cluster.until('the lone voter to serve', () => cluster.nodes[0].member.role === 'primary');
+      await cluster.run(1000);
+    });
+  });
+
   test('that is put back to an old state is rebuilt too', async () => {
     await underLoad({}, async (cluster) => {
       const { text } = cluster.records.stored;

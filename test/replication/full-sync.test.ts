@@ -51,6 +51,19 @@ describe('a full sync', () => {
     expect(count(cluster, /Resuming the full sync from \w+ after [1-9]/)).toBe(1);
   });
 
+  test('goes on after the disk has been full, at any point', async () => {
+    await underLoad({ settings }, async (cluster) => {
+      const replica = await syncHalfway(cluster);
+      while (!replica.member.readable) {
+        replica.disk.capacityBytes = replica.disk.usedBytes;
+        await cluster.run(400);
+        replica.disk.capacityBytes = Infinity;
+        await cluster.run(700);
+      }
+      expect(replica.member.status().fullSyncs).toBe(1);
+    });
+  });
+
   test('does not keep a voter from answering a fence, and never gets it promoted', async () => {
     await underLoad({ settings }, async (cluster) => {
       const { primary } = cluster;

@@ -21,6 +21,15 @@ describe('reads on a replica', () => {
     expect(questions).toBe(1);
   });
 
+  test('stay local through a failover', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, settings: { maxStalenessMs: 5000 } });
+    await cluster.run(500);
+    cluster.primary.kill();
+    await cluster.run(150);
+    expect(cluster.record).toMatchObject({ epoch: 2 });
+    expect(cluster.nodes[2].member.mayRead()).toBe(true);
+  });
+
   test('stay local within the staleness bound, and stop at it', async () => {
     const cluster = await SimCluster.ready({ seed: 1, settings: { maxStalenessMs: 1000 } });
     const [replica] = cluster.replicas;

@@ -32,13 +32,20 @@ async function explore(from: number, count: number, seconds: number) {
   const startedAt = performance.now();
   let seed = from;
   let failures = 0;
-  let epochs = 0;
-  process.on('exit', () => console.log(`${seed - from} seeds from ${from}, ${epochs} epochs, ${failures} failed.`));
+  const tally = { 'Leading epoch': 0, 'Dropping entries': 0, 'Starting a full sync': 0, 'Resuming the full sync': 0 };
+  process.on('exit', () => {
+    const [epochs, tails, syncs, resumed] = Object.values(tally);
+    console.log(`${seed - from} seeds from ${from}, ${failures} failed.`);
+    console.log(
+      `They had ${epochs} primaries, ${tails} dropped tails, ${syncs} full syncs and ${resumed} resumed ones.`,
+    );
+  });
   process.on('SIGINT', () => process.exit(1));
 
   for (; seed - from < count && performance.now() - startedAt < seconds * 1000; seed++) {
     try {
-      epochs += (await simulate({ seed })).cluster.record.epoch;
+      const { story } = (await simulate({ seed })).cluster;
+      for (const text of Object.keys(tally)) tally[text] += story.filter((line) => line.includes(text)).length;
     } catch (error) {
       console.log(`${(error as Error).message.split('\n')[0]}\n  Replay: make sim ARGS="--seed ${seed}"`);
       failures++;

@@ -31,9 +31,9 @@ export class SimRecords {
       compareAndSwap: (version, text) =>
         this.request(process, () => {
           if (version !== this.stored?.version) return undefined;
-          this.stored = { text, version: String(++this.writes) };
+          const written = (this.stored = { text, version: String(++this.writes) });
           this.onWrite(process);
-          return this.stored.version;
+          return written.version;
         }),
     };
   }

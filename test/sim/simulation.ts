@@ -16,7 +16,7 @@ function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
   return {
     members: random.pick([1, 2, 2, 3, 3, 3, 3, 3, 4, 5]),
     controllers: random.int(1, 2),
-    memoryBytes: random.pick([16, 64, 1024]) * 1024,
+    memoryBytes: random.pick([4, 16, 1024]) * 1024,
     logFileBytes: random.pick([1024, 16_384]),
     settings: {
       durability: random.chance(0.15) ? 'async' : 'quorum',
