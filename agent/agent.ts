@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { RequestListener } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Entry } from '../src/binlog/entry.ts';
 import { systemClock } from '../src/io/clock.ts';
@@ -17,22 +18,22 @@ import { keepMap } from '../src/sharding/map-file.ts';
 import { Sharding } from '../src/sharding/sharding.ts';
 import { VERSION } from '../src/spec/version.ts';
 import { memberChannels } from './channels.ts';
-import { createApp } from './http.ts';
 import { Listeners } from './listeners.ts';
 import { type Logger, rareWarning } from './log.ts';
 import { memoryLimitBytes } from './memory.ts';
-import { type Facts, Metrics } from './metrics/metrics.ts';
+import { FsyncDurations } from './metrics/fsyncs.ts';
+import type { Facts } from './metrics/metrics.ts';
 import type { AgentOptions } from './options.ts';
 import { Pulse } from './pulse.ts';
 import { rescueEntries } from './rescue.ts';
 import { Roster } from './roster.ts';
 import { Secrets } from './secrets.ts';
 import { Sentinel } from './sentinel/sentinel.ts';
-import { type LiveSettings, loadSettings, replicationSettings, storeOptions } from './settings.ts';
+import { type LiveSettings, loadSettings, logFileBytes, replicationSettings, storeOptions } from './settings.ts';
 import { countKeys, openVolume, type Volume } from './volume.ts';
 
 /** How often a primary looks for changed addresses and credentials to give its pulse. */
-const PULSE_ORDERS_INTERVAL_MS = 500;
+const PULSE_ORDERS_INTERVAL_MS = 1000;
 
 /** One member, with everything between it and the world: files, ports, peers and metrics. */
 export class Agent {
@@ -40,8 +41,9 @@ export class Agent {
   private readonly secrets: Secrets;
   private readonly settings: LiveSettings;
   private readonly listeners: Listeners;
-  private readonly metrics: Metrics;
   private readonly directory: Directory;
+  private readonly fsyncs: FsyncDurations = new FsyncDurations();
+  private app: Promise<RequestListener> | undefined;
   private readonly roster: Roster;
   private readonly sentinel: Sentinel;
   private readonly memoryLimitBytes: number;
@@ -66,7 +68,6 @@ export class Agent {
     this.self = { cluster, name, credentials: () => this.secrets.credentials() };
     this.memoryLimitBytes = memoryLimitBytes(options.memoryLimit);
     this.listeners = new Listeners(options.bind, this.secrets.clientCertificate, log);
-    this.metrics = new Metrics({ cluster, shard, member: name });
     this.directory = new Directory(shard);
     this.roster = new Roster(this.self, () => (options.follow ? undefined : this.member.assignment));
     this.sentinel = new Sentinel({
@@ -85,7 +86,10 @@ export class Agent {
     this.member = await Member.open(this.memberOptions());
     this.server = this.createServer();
     this.sharding = new Sharding(this.server, this.directory);
-    this.settings.follow((settings) => this.member.configure(replicationSettings(settings)));
+    this.settings.follow((settings) => {
+      this.member.configure(replicationSettings(settings));
+      this.volume.log.fileBytes = logFileBytes(settings);
+    });
     this.secrets.followLogins((logins) => this.server.setCredentials(logins));
     this.followRole();
 
@@ -122,7 +126,7 @@ export class Agent {
         rescue: (entries) => this.rescue(entries),
         mapped: (map) => this.directory.learnMap(map),
         details: () => this.details(),
-        synced: (durationMs) => this.metrics.noteFsync(durationMs),
+        synced: (durationMs) => this.fsyncs.note(durationMs),
       },
     };
   }
@@ -154,13 +158,20 @@ export class Agent {
   }
 
   private followRole(): void {
-    const { member, options, secrets } = this;
+    const { member, options, secrets, settings } = this;
     const pulse = new Pulse((error) => this.log.error({ reason: error.message }, 'the pulse thread failed'));
     function directPulse(): void {
       const others =
         member.role === 'primary' ? (member.assignment?.peers ?? []).filter(({ name }) => name !== options.name) : [];
       const addresses = others.map(({ address }) => address);
-      pulse.direct({ cluster: options.cluster, name: options.name, credentials: secrets.credentials(), addresses });
+      const { downAfterMs } = settings.current.failover;
+      pulse.direct({
+        cluster: options.cluster,
+        name: options.name,
+        credentials: secrets.credentials(),
+        addresses,
+        downAfterMs,
+      });
     }
     setInterval(directPulse, PULSE_ORDERS_INTERVAL_MS);
 
@@ -183,18 +194,25 @@ export class Agent {
       channels: this.options.follow
         ? {}
         : memberChannels(this.member, this.volume.store, (stream) => this.server.acceptForwarded(stream)),
-      http: createApp({
-        status: () => this.member.status(),
-        metrics: async () => ({ contentType: this.metrics.contentType, text: await this.metrics.render(this.facts()) }),
-        tokens: () => this.secrets.tokens.current,
-        onError: (error) => this.log.error({ err: error }, 'an HTTP request failed'),
-      }),
+      http: async (request, response) => (await (this.app ??= this.loadApp()))(request, response),
       onRefused: (from, reason) => {
         this.counts.peersRefused++;
         warnOfRefusal({ from, reason });
       },
     });
     await this.listeners.listen(this.options.httpPort, (socket) => port.accept(socket));
+  }
+
+  /** Express and prom-client are a quarter of the time that an agent takes to load, so rejoining does not wait for them. */
+  private async loadApp(): Promise<RequestListener> {
+    const { createApp } = await import('./http.ts');
+    return createApp({
+      self: this.options,
+      status: () => this.member.status(),
+      facts: () => this.facts(),
+      tokens: () => this.secrets.tokens.current,
+      onError: (error) => this.log.error({ err: error }, 'an HTTP request failed'),
+    });
   }
 
   private async listenForClients(): Promise<void> {
@@ -230,6 +248,7 @@ export class Agent {
     const { disk, log, store } = this.volume;
     return {
       status: this.member.status(),
+      fsyncs: this.fsyncs.distribution(),
       storage: {
         store: store.stats(),
         keyspace: this.keyspace.stats,

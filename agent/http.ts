@@ -1,18 +1,22 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import { sameSecret } from '../src/peer/credentials.ts';
+import type { MemberName } from '../src/replication/member-options.ts';
 import type { MemberStatus } from '../src/replication/status.ts';
+import { type Facts, Metrics } from './metrics/metrics.ts';
 
 /** A replica that is further behind than this is taken out of the Services. */
 const MAX_READY_LAG_MS = 5000;
 
 export interface HttpSources {
+  readonly self: MemberName;
   status(): MemberStatus;
-  metrics(): Promise<{ contentType: string; text: string }>;
+  facts(): Facts;
   tokens(): readonly string[];
   onError(error: Error): void;
 }
 
 export function createApp(sources: HttpSources): Express {
+  const metrics = new Metrics(sources.self);
   const app = express().disable('x-powered-by').disable('etag');
 
   app.get('/healthz', (_request, response) => say(response, 200, 'ok'));
@@ -23,8 +27,8 @@ export function createApp(sources: HttpSources): Express {
   });
 
   app.get('/metrics', async (_request, response) => {
-    const { contentType, text } = await sources.metrics();
-    response.setHeader('Content-Type', contentType).end(text);
+    const text = await metrics.render(sources.facts());
+    response.setHeader('Content-Type', metrics.contentType).end(text);
   });
 
   app.get('/status', (request, response) => {

@@ -2,10 +2,10 @@
 import { writeSync } from 'node:fs';
 import { DirectoryInUseError } from '../src/io/directory-lock.ts';
 import { UnreadableFileError } from '../src/io/disk.ts';
-import { Agent } from './agent.ts';
 import { CannotListenError } from './listeners.ts';
 import { BadFileError } from './live-file.ts';
 import { createLogger } from './log.ts';
+import { withSmallNursery } from './memory.ts';
 import { parseOptions } from './options.ts';
 
 /** Nothing acknowledged depends on a clean stop, so one that hangs, as on a dead disk, is cut short. */
@@ -17,7 +17,10 @@ const log = createLogger(options.name);
 
 process.on('uncaughtException', fail);
 const reason = stopRequest();
-const agent = new Agent(options, log, fail);
+const agent = await withSmallNursery(async () => {
+  const { Agent } = await import('./agent.ts');
+  return new Agent(options, log, fail);
+});
 await agent.start();
 
 log.info({ reason: await reason }, 'stopping');

@@ -1,4 +1,5 @@
 import { totalmem } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 
 const MIB = 1024 * 1024;
 /** Outside a container, an agent behaves as it would under the spec's default limit. */
@@ -20,4 +21,17 @@ export function memoryLimitBytes(flag: number | undefined): number {
  */
 export function storeBudgetBytes(limitBytes: number): number {
   return Math.max((limitBytes - FIXED_BYTES) / 2, MIN_STORE_BYTES);
+}
+
+/**
+ * V8 enlarges its young generation when much of it survives. Nearly everything does while code loads, which would
+ * leave an idle agent with the young generation of a busy one. Afterwards it grows with the load, as usual.
+ */
+export async function withSmallNursery<T>(load: () => Promise<T>): Promise<T> {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  try {
+    return await load();
+  } finally {
+    setFlagsFromString('--semi-space-growth-factor=2');
+  }
 }

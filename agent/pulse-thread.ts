@@ -2,7 +2,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import type { WebSocket } from 'ws';
 import type { Cancel } from '../src/io/clock.ts';
-import { PULSE_INTERVAL_MS, type PulseOrders } from './pulse.ts';
+import { pulseIntervalMs, type PulseOrders } from './pulse.ts';
 
 /** A primary that has been busy for this long is taken to be stuck, and left to be replaced. */
 const MAX_BUSY_MS = 5 * 60_000;
@@ -11,22 +11,24 @@ const MIN_BUSY_SHARE = 0.03;
 
 const turns: Int32Array = workerData;
 const lines: Map<string, { socket?: WebSocket; cancel?: Cancel }> = new Map();
-let orders: PulseOrders | undefined;
-let previous = { turn: 0, cpuMs: 0 };
+let timer: NodeJS.Timeout | undefined;
+let previous = { turn: -1, cpuMs: 0 };
 let stalledSinceMs: number | undefined;
 
-parentPort?.on('message', (given: PulseOrders) => (orders = given));
-setInterval(look, PULSE_INTERVAL_MS);
+parentPort?.on('message', (orders: PulseOrders) => {
+  clearInterval(timer);
+  timer = setInterval(() => look(orders), pulseIntervalMs(orders));
+});
 
-function look(): void {
+function look(orders: PulseOrders): void {
   const { user, system } = process.cpuUsage();
   const now = { turn: Atomics.load(turns, 0), cpuMs: (user + system) / 1000 };
-  const computing = now.cpuMs - previous.cpuMs > PULSE_INTERVAL_MS * MIN_BUSY_SHARE;
+  const computing = now.cpuMs - previous.cpuMs > pulseIntervalMs(orders) * MIN_BUSY_SHARE;
   stalledSinceMs = now.turn === previous.turn ? (stalledSinceMs ?? performance.now()) : undefined;
   previous = now;
 
   if (stalledSinceMs === undefined) hangUp();
-  else if (orders && computing && performance.now() - stalledSinceMs < MAX_BUSY_MS) void pulse(orders);
+  else if (computing && performance.now() - stalledSinceMs < MAX_BUSY_MS) void pulse(orders);
 }
 
 async function pulse({ cluster, name, credentials, addresses }: PulseOrders): Promise<void> {

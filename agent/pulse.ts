@@ -1,8 +1,9 @@
 import { Worker } from 'node:worker_threads';
 import type { Credentials } from '../src/peer/credentials.ts';
 
-/** How often the main thread shows that it runs, and the pulse thread looks. Well inside the least `downAfterMs`. */
-export const PULSE_INTERVAL_MS = 125;
+/** How many times within `downAfterMs` the main thread shows that it runs, and the pulse thread looks. */
+const LOOKS_PER_TIMEOUT = 8;
+const MAX_INTERVAL_MS = 1000;
 
 /** Who is pulsing, and to whom. */
 export interface PulseOrders {
@@ -10,6 +11,11 @@ export interface PulseOrders {
   readonly name: string;
   readonly credentials: Credentials;
   readonly addresses: readonly string[];
+  readonly downAfterMs: number;
+}
+
+export function pulseIntervalMs({ downAfterMs }: PulseOrders): number {
+  return Math.min(downAfterMs / LOOKS_PER_TIMEOUT, MAX_INTERVAL_MS);
 }
 
 /**
@@ -19,7 +25,8 @@ export interface PulseOrders {
  */
 export class Pulse {
   private readonly turns: Int32Array = new Int32Array(new SharedArrayBuffer(4));
-  private running: { readonly worker: Worker; readonly timer: NodeJS.Timeout } | undefined;
+  private worker: Worker | undefined;
+  private timer: NodeJS.Timeout | undefined;
   private given: string | undefined;
 
   constructor(private readonly onError: (error: Error) => void) {}
@@ -30,23 +37,22 @@ export class Pulse {
     if (text === this.given) return;
     this.given = text;
 
-    if (orders.addresses.length === 0) return this.stop();
-    this.running ??= this.start();
-    this.running.worker.postMessage(orders);
+    clearInterval(this.timer);
+    if (orders.addresses.length === 0) {
+      void this.worker?.terminate();
+      this.worker = undefined;
+      return;
+    }
+    // Sooner than the looks, so that a timer that is a little late is not taken for a stall.
+    this.timer = setInterval(() => Atomics.add(this.turns, 0, 1), pulseIntervalMs(orders) * 0.75).unref();
+    this.worker ??= this.startWorker();
+    this.worker.postMessage(orders);
   }
 
-  private start(): { worker: Worker; timer: NodeJS.Timeout } {
-    const worker = new Worker(new URL('pulse-thread.js', import.meta.url), {
-      workerData: this.turns,
-      resourceLimits: { maxYoungGenerationSizeMb: 1 },
-    });
+  private startWorker(): Worker {
+    const resourceLimits = { maxYoungGenerationSizeMb: 1 };
+    const worker = new Worker(new URL('pulse-thread.js', import.meta.url), { workerData: this.turns, resourceLimits });
     worker.on('error', this.onError).unref();
-    return { worker, timer: setInterval(() => Atomics.add(this.turns, 0, 1), PULSE_INTERVAL_MS).unref() };
-  }
-
-  private stop(): void {
-    clearInterval(this.running?.timer);
-    void this.running?.worker.terminate();
-    this.running = undefined;
+    return worker;
   }
 }

@@ -1,3 +1,4 @@
+import { DEFAULT_LOG_FILE_BYTES } from '../src/binlog/log.ts';
 import type { ReplicationSettings } from '../src/replication/settings.ts';
 import { type AgentSettings, parseAgentSettings } from '../src/spec/agent-settings.ts';
 import { parseQuantity } from '../src/spec/quantity.ts';
@@ -35,6 +36,11 @@ export function replicationSettings({
     verifyIntervalMs: replication.verification.intervalSeconds * 1000,
     verifyBytesPerSecond: parseQuantity(replication.verification.bytesPerSecond),
   };
+}
+
+/** The log is trimmed a file at a time, so a short retention needs short files. */
+export function logFileBytes({ storage }: AgentSettings): number {
+  return Math.min(parseQuantity(storage.logRetention.size) / 4, DEFAULT_LOG_FILE_BYTES);
 }
 
 /** These apply from the next start. */

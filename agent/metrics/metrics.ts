@@ -1,9 +1,10 @@
-import { Histogram, Registry } from 'prom-client';
+import { Registry } from 'prom-client';
+import type { MemberName } from '../../src/replication/member-options.ts';
 import type { MemberStatus } from '../../src/replication/status.ts';
 import { CLIENT_METRICS, type ClientFacts, commandDurations } from './clients.ts';
 import { PROCESS_METRICS, type ProcessFacts } from './process.ts';
 import { REPLICATION_METRICS } from './replication.ts';
-import { registerSampled, registerSampledHistogram } from './sampled.ts';
+import { type Distribution, registerSampled, registerSampledHistogram } from './sampled.ts';
 import { STORAGE_METRICS, type StorageFacts } from './storage.ts';
 
 export interface Facts {
@@ -11,19 +12,19 @@ export interface Facts {
   readonly storage: StorageFacts;
   readonly clients: ClientFacts;
   readonly process: ProcessFacts;
+  readonly fsyncs: Distribution;
 }
 
 /** Everything on `/metrics`. All the values of one scrape are from one moment. */
 export class Metrics {
   readonly contentType: string;
   private readonly registry: Registry = new Registry();
-  private readonly fsyncs: Histogram;
   private facts!: Facts;
 
-  constructor(labels: { readonly cluster: string; readonly shard: number; readonly member: string }) {
+  constructor({ cluster, shard, name }: MemberName) {
     const { registry } = this;
     // Not `cluster`: monitoring systems commonly put the Kubernetes cluster's name there.
-    registry.setDefaultLabels({ velo_cluster: labels.cluster, shard: labels.shard, member: labels.member });
+    registry.setDefaultLabels({ velo_cluster: cluster, shard, member: name });
     this.contentType = registry.contentType;
 
     registerSampled(registry, REPLICATION_METRICS, () => this.facts.status);
@@ -36,16 +37,9 @@ export class Metrics {
       'Time to run a command, without the wait for its commit.',
       () => commandDurations(this.facts.clients),
     );
-    this.fsyncs = new Histogram({
-      name: 'velo_fsync_duration_seconds',
-      help: 'Time to fsync the log.',
-      buckets: [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5],
-      registers: [registry],
-    });
-  }
-
-  noteFsync(durationMs: number): void {
-    this.fsyncs.observe(durationMs / 1000);
+    registerSampledHistogram(registry, 'velo_fsync_duration_seconds', 'Time to fsync the log.', () => [
+      this.facts.fsyncs,
+    ]);
   }
 
   render(facts: Facts): Promise<string> {

@@ -2,15 +2,14 @@ import fs from 'node:fs';
 import path from 'node:path';
 import tls from 'node:tls';
 import { followerToken } from '../../src/peer/credentials.ts';
-import { Rig, TOKEN } from '../scenarios/rig.ts';
+import { TOKEN, useRig } from '../scenarios/rig.ts';
 import { newAuthority, newCertificate, writeCertificate } from '../support/certificates.ts';
 import { waitFor } from '../support/wait.ts';
 
-const rig = new Rig();
 let authority: Awaited<ReturnType<typeof newAuthority>>;
 let password = 'first-password';
 
-beforeAll(async () => {
+const rig = useRig({}, async () => {
   authority = await newAuthority();
   rig.tls = await newCertificate(authority);
   writeCertificate(rig.path('tls'), rig.tls);
@@ -21,10 +20,7 @@ beforeAll(async () => {
     'password-file': rig.file('passwords', `${password}\n`),
     'users-dir': rig.path('users'),
   };
-  await rig.start();
 });
-beforeEach(() => rig.ready());
-afterAll(() => rig.stop());
 
 function login(agent = rig.primary, options = {}) {
   return agent.connect({ tls: { ca: authority.cert }, password, ...options });
@@ -109,7 +105,6 @@ test('a follower serves reads with a token that can do no more, and follows a ha
   expect(rig.events.findLast(({ change }) => change)?.change?.cause).toBe('switchover');
   await (await login()).call('SET', 'key', 'changed');
   expect(await waitFor('the follower to answer', () => reader.call('GET', 'key'))).toBe('changed');
-  await leaver.start();
 });
 
 test('a directory that is in use, or has a damaged file, is refused by name and left as it is', async () => {
@@ -126,4 +121,5 @@ test('a directory that is in use, or has a damaged file, is refused by name and 
   fs.writeFileSync(file, damaged);
   await expect(replica.start()).rejects.toThrow(`error: ${file} is damaged`);
   expect(fs.readFileSync(file).equals(damaged)).toBe(true);
+  await replica.wipe();
 });

@@ -4,11 +4,9 @@ import { ReplyError } from '../../src/resp/reply.ts';
 import { RequestDecoder } from '../../src/resp/request-decoder.ts';
 import { useRig } from './rig.ts';
 
-const newRig = useRig();
+const rig = useRig({ durability: 'async', failover: { downAfterMs: 1000, maxLagMs: 60_000 } });
 
 test('under async, what a deposed primary acknowledged and must drop is saved for replay', async () => {
-  const rig = newRig();
-  await rig.start({ durability: 'async', failover: { downAfterMs: 1000, maxLagMs: 60_000 } });
   const deposed = rig.primary;
   const client = await deposed.connect();
   await client.call('RPUSH', 'queue', 'kept');

@@ -4,7 +4,7 @@ import { ReplyError } from '../../src/resp/reply.ts';
 import { waitFor } from '../support/wait.ts';
 import { CONTROLLER, useRig } from './rig.ts';
 
-const newRig = useRig();
+const rig = useRig();
 
 /** Sends a command, and records its reply if one ever comes that is not an error. */
 function attempt(client: RespClient, ...args: string[]) {
@@ -18,8 +18,6 @@ function attempt(client: RespClient, ...args: string[]) {
 }
 
 test('F1, F8: a primary that is cut off acknowledges nothing, reads nothing stale, and drops its tail', async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
   const deposed = rig.primary;
   const [writer, reader] = [await deposed.connect(), await deposed.connect()];
@@ -46,8 +44,6 @@ test('F1, F8: a primary that is cut off acknowledges nothing, reads nothing stal
 });
 
 test('F2: a frozen primary is replaced, and rejoins as a replica; one that is only busy is not', async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
   const first = rig.primary;
   const { epoch } = rig.shard;
@@ -68,8 +64,6 @@ test('F2: a frozen primary is replaced, and rejoins as a replica; one that is on
 });
 
 test('F3: the replica that is further ahead is promoted, whichever ordinal it has', async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
 
   for (const index of [0, 1]) {
@@ -90,8 +84,6 @@ test('F3: the replica that is further ahead is promoted, whichever ordinal it ha
 });
 
 test('F4: no replica copies a primary that came back blank while the controller was away', async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
   const { primary: wiped, replicas } = rig;
 
@@ -108,8 +100,6 @@ test('F4: no replica copies a primary that came back blank while the controller 
 });
 
 test('F5: every member restarts at a new address, the most stale first', async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
   const [stalest, fresher, primary] = [...rig.replicas, rig.primary];
   await stalest.stop();
@@ -128,8 +118,6 @@ test('F5: every member restarts at a new address, the most stale first', async (
 });
 
 test("F6: a member's address goes to an agent of another cluster of the same name", async () => {
-  const rig = newRig();
-  await rig.start({ replicas: 2 });
   const ledger = await rig.startLedger();
   const [gone] = rig.replicas;
   await gone.stop();
@@ -147,8 +135,6 @@ test("F6: a member's address goes to an agent of another cluster of the same nam
 });
 
 test("F9: losing the controller causes no failover; losing the replicas' acknowledgements does", async () => {
-  const rig = newRig();
-  await rig.start();
   const ledger = await rig.startLedger();
   const { primary, replicas } = rig;
   const { epoch } = rig.shard;

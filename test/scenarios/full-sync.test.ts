@@ -2,12 +2,17 @@ import type { Agent } from '../support/agent.ts';
 import { Random } from '../support/random.ts';
 import { useRig } from './rig.ts';
 
-const newRig = useRig();
-const KEYS = 1000;
+const random = new Random(5);
+// With little memory, checkpoints come soon, and the log can be trimmed up to them.
+const rig = useRig(
+  { storage: { logRetention: { size: '1Mi' } }, replication: { syncBytesPerSecond: '2Mi' } },
+  ({ flags }) => (flags['memory-limit'] = '1'),
+);
+const KEYS = 1200;
 const VALUE_BYTES = 4096;
 
-/** About 4 MB that does not compress, several times the log's retention. */
-async function fill(primary: Agent, random: Random) {
+/** About 5 MB that does not compress, several times the log's retention. */
+async function fill(primary: Agent) {
   const client = await primary.connect();
   const values = Array.from({ length: KEYS }, () => random.bytes(VALUE_BYTES));
   for (let start = 0; start < KEYS; start += 50) {
@@ -25,26 +30,24 @@ async function expectBulk(member: Agent, values: string[]) {
   expect(held.filter((value, index) => value !== values[index])).toHaveLength(0);
 }
 
-async function startWithShortLog() {
-  const rig = newRig();
-  await rig.start({ storage: { logRetention: { size: '1Mi' } }, replication: { syncBytesPerSecond: '2Mi' } });
+/** Leaves a replica stopped, and further behind than any log reaches. */
+async function strandReplica() {
   const [replica] = rig.replicas;
   await replica.stop();
   const { last } = await rig.primary.status();
-  const random = new Random(5);
-  const values = await fill(rig.primary, random);
+  const values = await fill(rig.primary);
   const ledger = await rig.startLedger();
   for (const source of rig.members.filter((member) => member !== replica)) {
     await source.until('to trim its log', ({ firstSeq }) => firstSeq > last.seq + 1);
   }
-  return { rig, replica, random, values, ledger };
+  return { replica, values, ledger };
 }
 
 test('D5: a slow full sync finishes once, though the log turns over while it runs', async () => {
-  const { rig, replica, random, ledger } = await startWithShortLog();
+  const { replica, ledger } = await strandReplica();
   await replica.start();
   await replica.until('to begin a full sync', ({ sync }) => sync);
-  const values = await fill(rig.primary, random);
+  const values = await fill(rig.primary);
 
   await rig.expectWhole(ledger);
   await expectBulk(replica, values);
@@ -52,8 +55,7 @@ test('D5: a slow full sync finishes once, though the log turns over while it run
 });
 
 test('D6: a full sync resumes from its token after either end restarts', async () => {
-  const { rig, replica, values, ledger } = await startWithShortLog();
-  rig.configure({ storage: { logRetention: { size: '1Mi' } }, replication: { syncBytesPerSecond: '1Mi' } });
+  const { replica, values, ledger } = await strandReplica();
   await replica.start();
 
   await replica.until('to have a third', ({ sync }) => sync && sync.fraction > 0.33);

@@ -36,6 +36,7 @@ export class Rig {
   private readonly ledgers: Ledger[] = [];
   private ports!: Awaited<ReturnType<typeof claimPorts>>;
   private portsUsed = 0;
+  private ledgersStarted = 0;
 
   async start(spec: object = {}) {
     this.ports = await claimPorts();
@@ -63,6 +64,14 @@ export class Rig {
     this.network.close();
     this.ports?.release();
     fs.rmSync(this.root, { recursive: true, force: true });
+  }
+
+  /** Undoes whatever faults a test has left. */
+  async mend() {
+    this.network.heal();
+    for (const agent of this.members) agent.process?.kill('SIGCONT');
+    await Promise.all([...this.others.splice(0), ...this.ledgers.splice(0)].map((running) => running.stop()));
+    await Promise.all(this.members.filter((agent) => !agent.running).map((agent) => agent.start()));
   }
 
   path(name: string) {
@@ -152,7 +161,8 @@ export class Rig {
 
   /** Starts a writer that follows the primary, as the Service does. */
   async startLedger() {
-    const ledger = new Ledger(async () => RespClient.connect({ host: '127.0.0.1', port: this.primary.port }));
+    const connect = async () => RespClient.connect({ host: '127.0.0.1', port: this.primary.port });
+    const ledger = new Ledger(connect, `ledger${this.ledgersStarted++}`);
     this.ledgers.push(ledger);
     await ledger.progress();
     return ledger;
@@ -177,12 +187,15 @@ export class Rig {
   }
 }
 
-/** A rig for each test of the file. */
-export function useRig() {
-  let rig: Rig | undefined;
-  afterEach(async () => {
-    await rig?.stop();
-    rig = undefined;
+/** One rig for the file's tests, since starting agents is most of their cost. Each test begins with it whole. */
+export function useRig(spec: object = {}, prepare: (rig: Rig) => unknown = () => {}) {
+  const rig = new Rig();
+  beforeAll(async () => {
+    await prepare(rig);
+    await rig.start(spec);
   });
-  return () => (rig ??= new Rig());
+  beforeEach(() => rig.ready());
+  afterEach(() => rig.mend());
+  afterAll(() => rig.stop());
+  return rig;
 }

@@ -23,6 +23,10 @@ export class Agent {
     readonly flags: Record<string, string | number>,
   ) {}
 
+  get running() {
+    return this.process?.exitCode === null && this.process.signalCode === null;
+  }
+
   get readPort() {
     return this.port + 1;
   }
@@ -55,7 +59,7 @@ export class Agent {
   /** Resolves to its exit status. */
   async stop(signal: NodeJS.Signals = 'SIGKILL') {
     const child = this.process;
-    if (child && child.exitCode === null && child.signalCode === null) {
+    if (child && this.running) {
       child.kill(signal);
       await once(child, 'exit');
     }
