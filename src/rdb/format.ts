@@ -1,3 +1,5 @@
+import { DecodeError } from '../io/binary.ts';
+
 /** The version that Redis 7.0 writes, and so the one that Velo writes. */
 export const REDIS_7_0_VERSION = 10;
 /** The newest that Velo reads, and the first that can give a hash's fields deadlines. Valkey 8 writes 11. */
@@ -5,6 +7,16 @@ export const REDIS_7_4_VERSION = 12;
 
 /** The longest string that is read: the most that V8 holds, just under Redis's own 512 MiB. */
 export const MAX_RDB_STRING_BYTES: number = 2 ** 29 - 24;
+
+/** The most elements that are held in memory together: those of one packed block, or of one RESTORE. */
+export const MAX_ELEMENTS_AT_ONCE: number = 2 ** 22;
+
+/** Input that may be well formed, but stands for more than is safe to hold. */
+export class TooLargeError extends DecodeError {
+  constructor() {
+    super('a value is too large to be read in one piece');
+  }
+}
 
 /** The byte before a value, which says how it is encoded. */
 export const ValueType = {
@@ -52,4 +64,11 @@ export const Opcode = {
 } as const;
 
 /** The first byte of a length, where it is not a short length itself; and of the strings that have none. */
-export const LengthTag = { bits14: 0x40, bits32: 0x80, bits64: 0x81, int8: 0xc0, int32: 0xc2, compressed: 0xc3 } as const;
+export const LengthTag = {
+  bits14: 0x40,
+  bits32: 0x80,
+  bits64: 0x81,
+  int8: 0xc0,
+  int32: 0xc2,
+  compressed: 0xc3,
+} as const;

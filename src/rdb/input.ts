@@ -1,7 +1,7 @@
 import { DecodeError } from '../io/binary.ts';
 import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
 import { Crc64 } from './crc64.ts';
-import { LengthTag, MAX_RDB_STRING_BYTES } from './format.ts';
+import { LengthTag, MAX_RDB_STRING_BYTES, TooLargeError } from './format.ts';
 import { decompressLzf } from './lzf.ts';
 
 /** Work that yields `undefined` whenever it has to wait for more bytes, and otherwise yields what it has read. */
@@ -65,7 +65,7 @@ export class RdbInput {
 
   expand(bytes: number): void {
     this.expansionLimit -= bytes;
-    if (bytes > MAX_RDB_STRING_BYTES || this.expansionLimit < 0) throw new DecodeError('a value is too large');
+    if (bytes > MAX_RDB_STRING_BYTES || this.expansionLimit < 0) throw new TooLargeError();
   }
 
   byte(): number {

@@ -1,5 +1,6 @@
 import { BinaryReader, DecodeError } from '../io/binary.ts';
 import type { Bytes } from '../io/bytes.ts';
+import { MAX_ELEMENTS_AT_ONCE, TooLargeError } from './format.ts';
 import { RdbOutput } from './output.ts';
 
 // The compact encodings that Redis keeps small collections in, and saves as they are. All are sequences of strings.
@@ -49,7 +50,8 @@ export function encodeListpack(items: readonly (Bytes | number | bigint)[]): Buf
 
     const length = output.length - start;
     const width = backLengthWidth(length);
-    for (let index = width - 1; index >= 0; index--) output.uint8(((length >>> (7 * index)) & 0x7f) | (index < width - 1 ? 0x80 : 0));
+    for (let index = width - 1; index >= 0; index--)
+      output.uint8(((length >>> (7 * index)) & 0x7f) | (index < width - 1 ? 0x80 : 0));
   }
 
   const block = output.uint8(END).view();
@@ -88,11 +90,15 @@ export function decodeZiplist(block: Buffer): Bytes[] {
 }
 
 /** Listpacks and ziplists both start with their size, end their header with a count, and end with END. */
-function decodeSequence(block: Buffer, headerBytes: number, item: (reader: BinaryReader, firstByte: number) => Bytes): Bytes[] {
+function decodeSequence(
+  block: Buffer,
+  headerBytes: number,
+  item: (reader: BinaryReader, firstByte: number) => Bytes,
+): Bytes[] {
   const reader = new BinaryReader(block);
   const header = reader.raw(headerBytes);
   const items: Bytes[] = [];
-  for (let byte = reader.uint8(); byte !== END; byte = reader.uint8()) items.push(item(reader, byte));
+  for (let byte = reader.uint8(); byte !== END; byte = reader.uint8()) checkCount(items.push(item(reader, byte)));
 
   const count = header.readUInt16LE(headerBytes - 2);
   if (!reader.done || header.readUInt32LE() !== block.length || (count !== UNCOUNTED && count !== items.length)) {
@@ -108,6 +114,7 @@ export function decodeIntset(block: Buffer): Bytes[] {
   if (![2, 4, 8].includes(width) || width * count !== block.length - reader.offset) {
     throw new DecodeError('a set of integers does not match its header');
   }
+  checkCount(count);
   return Array.from({ length: count }, () => integer(reader, width));
 }
 
@@ -118,10 +125,14 @@ export function decodeZipmap(block: Buffer): Bytes[] {
   for (let byte = reader.uint8(); byte !== END; byte = reader.uint8()) {
     const length = byte === LONG_LENGTH ? reader.uint32() : byte;
     const padding = items.length % 2 === 1 ? reader.uint8() : 0;
-    items.push(text(reader, length));
+    checkCount(items.push(text(reader, length)));
     reader.skip(padding);
   }
   return items;
+}
+
+function checkCount(count: number): void {
+  if (count > MAX_ELEMENTS_AT_ONCE) throw new TooLargeError();
 }
 
 function text(reader: BinaryReader, length: number): Bytes {

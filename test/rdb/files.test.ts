@@ -4,6 +4,8 @@ import { DecodeError } from '../../src/io/binary.ts';
 import { Crc64 } from '../../src/rdb/crc64.ts';
 import { dumpValue, restoreValue } from '../../src/rdb/dump.ts';
 import { type KeyRecord, RdbReader } from '../../src/rdb/file-reader.ts';
+import { LengthTag, ValueType } from '../../src/rdb/format.ts';
+import { RdbOutput } from '../../src/rdb/output.ts';
 import { ReplyError } from '../../src/resp/reply.ts';
 import { contentsOf } from '../compat/differential/contents.ts';
 import { CommandRunner } from '../support/command-runner.ts';
@@ -78,6 +80,23 @@ test.each([
   ['scores as text', '\x03\x02\x01a\x031.5\x01b\xfe', { kind: 'zset', items: [{ score: 1.5 }, { score: Infinity }] }],
 ])('%s, from before Redis 4, is read', (_, body, value) => {
   expect(restoreValue(sealed(Buffer.from(body, 'latin1')))).toMatchObject([value]);
+});
+
+test('a small payload that would expand to millions of elements is refused', () => {
+  const count = 132 * 40_000;
+  const intset = new RdbOutput()
+    .uint8(9)
+    .uint32(2)
+    .uint32(count + 1)
+    .unframed('\x01\x01' + '\xe0\xff\x00'.repeat(40_000));
+  const body = new RdbOutput()
+    .uint8(ValueType.setIntset)
+    .uint8(LengthTag.compressed)
+    .count(intset.length)
+    .count(10 + 2 * count);
+  expect(() => restoreValue(sealed(body.raw(intset.view()).view()))).toThrow(
+    expect.objectContaining({ message: expect.stringContaining('larger than one request') }),
+  );
 });
 
 test('where the chunks of a file end makes no difference', () => {
