@@ -2,7 +2,7 @@ import { DecodeError } from '../io/binary.ts';
 import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
 import { Crc64 } from './crc64.ts';
 import { LengthTag, MAX_RDB_STRING_BYTES, TooLargeError } from './format.ts';
-import { decompressLzf } from './lzf.ts';
+import { decompressLzf, MAX_EXPANSION } from './lzf.ts';
 
 /** Work that yields `undefined` whenever it has to wait for more bytes, and otherwise yields what it has read. */
 export type Reading<Item, Result = void> = Generator<Item | undefined, Result>;
@@ -114,7 +114,7 @@ export class RdbInput {
     const compressedLength = this.length();
     const length = this.length();
     const compressed = this.raw(compressedLength);
-    this.expand(length);
+    this.expand(Math.min(length, compressedLength * MAX_EXPANSION));
     return decompressLzf(compressed, length);
   }
 

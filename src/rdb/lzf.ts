@@ -1,7 +1,7 @@
 import { DecodeError } from '../io/binary.ts';
 
 /** A three-byte reference stands for at most 264 bytes. */
-const MAX_EXPANSION = 88;
+export const MAX_EXPANSION = 88;
 const LONGEST_LITERAL = 32;
 
 export function decompressLzf(input: Buffer, length: number): Buffer {
@@ -9,7 +9,7 @@ export function decompressLzf(input: Buffer, length: number): Buffer {
   const output = Buffer.allocUnsafe(length);
   let written = 0;
 
-  for (let read = 0; read < input.length; ) {
+  for (let read = 0; read < input.length;) {
     const control = input[read++];
     const isLiteral = control < LONGEST_LITERAL;
     let count = isLiteral ? control + 1 : (control >> 5) + 2;
