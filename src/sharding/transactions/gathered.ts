@@ -1,0 +1,64 @@
+import type { Bytes } from '../../io/bytes.ts';
+import { qualify } from '../../server/interests.ts';
+import { type Element, type KeyRef, SYSTEM_SPACE } from '../../storage/store.ts';
+import type { Excerpt, Reading, Want } from './protocol.ts';
+
+const FIRST_WINDOW = 16;
+/** Each miss in a tree fetches this many times more than the last, so a command is run again only a few times. */
+const WINDOW_GROWTH = 8;
+
+export interface GatheredKey {
+  readonly excerpt: Excerpt;
+  /** By rank. */
+  readonly elements: Map<number, Element>;
+  window: number;
+}
+
+/** What a transaction has read under its locks so far, and what the last run of its command found lacking. */
+export class Gathered {
+  /** The number of keys in each database, if every shard is locked. */
+  counts: number[] | undefined;
+  needsAllShards: boolean = false;
+  private readonly keys: Map<Bytes, GatheredKey> = new Map();
+  private readonly wants: Map<Bytes, Want> = new Map();
+
+  get isLacking(): boolean {
+    return this.needsAllShards || this.wants.size > 0;
+  }
+
+  /** Undefined if it has yet to be fetched. */
+  find({ space, key }: KeyRef): GatheredKey | undefined {
+    const found = this.keys.get(qualify(space, key));
+    if (!found) this.wants.set(qualify(space, key), { space, key });
+    return found;
+  }
+
+  wantElements({ space, key }: KeyRef, around: number | Bytes): void {
+    const name = qualify(space, key);
+    if (!this.wants.has(name))
+      this.wants.set(name, { space, key, window: { around, count: this.keys.get(name)!.window } });
+  }
+
+  takeWants(): Want[] {
+    const wants = [...this.wants.values()];
+    this.wants.clear();
+    return wants;
+  }
+
+  add(wants: readonly Want[], { excerpts, whole }: Reading): void {
+    for (const [index, excerpt] of excerpts.entries()) {
+      const { space, key, window } = wants[index];
+      const known = this.keys.get(qualify(space, key)) ?? { excerpt, elements: new Map(), window: FIRST_WINDOW };
+      this.keys.set(qualify(space, key), known);
+      if (window) known.window *= WINDOW_GROWTH;
+      const { rank = 0, keys = [], values = [] } = excerpt?.tree ?? {};
+      for (const [offset, element] of keys.entries())
+        known.elements.set(rank + offset, { key: element, value: values[offset] });
+    }
+    if (whole)
+      this.counts = Array.from(
+        { length: SYSTEM_SPACE },
+        (_, space) => (this.counts?.[space] ?? 0) + whole.counts[space],
+      );
+  }
+}
