@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { ask, type MemberRequest } from '../src/peer/admin.ts';
 import type { PeerIdentity } from '../src/peer/credentials.ts';
-import type { ClusterState, MemberState, ShardState } from './cluster-state.ts';
+import { type ClusterState, type MemberState, type ShardState, UNREACHABLE } from './cluster-state.ts';
 import { UserError } from './user-error.ts';
 
 export const ASK_TIMEOUT_MS = 5000;
@@ -55,5 +55,7 @@ export function findMember(state: ClusterState, name: string): { shard: ShardSta
 }
 
 export function primaryOf(shard: ShardState): MemberState | undefined {
-  return shard.members.find(({ name, role }) => name === shard.primary && role === 'primary');
+  return shard.members.find(
+    ({ name, role, state }) => name === shard.primary && role === 'primary' && state !== UNREACHABLE,
+  );
 }

@@ -2,40 +2,31 @@
 import { basename } from 'node:path';
 import { Command } from 'commander';
 import { VERSION } from '../src/spec/version.ts';
-import { addAgent } from './commands/agent.ts';
-import { addExport } from './commands/export.ts';
-import { addImport } from './commands/import.ts';
-import { addPromote } from './commands/promote.ts';
-import { addPrompt } from './commands/prompt.ts';
-import { addReplace } from './commands/replace.ts';
-import { addReport } from './commands/report.ts';
-import { addRestart } from './commands/restart.ts';
-import { addStatus } from './commands/status.ts';
-import { addSwitchover } from './commands/switchover.ts';
-import { addUp } from './commands/up.ts';
-import { addVerify } from './commands/verify.ts';
 import { printable } from './terminal.ts';
 
-const commands = [
-  addUp,
-  addStatus,
-  addPrompt,
-  addImport,
-  addExport,
-  addSwitchover,
-  addRestart,
-  addVerify,
-  addReplace,
-  addPromote,
-  addReport,
-  addAgent,
-];
+/** In the order of the help. Only the one that is asked for is loaded, which halves the time that most take. */
+const commands: Readonly<Record<string, () => Promise<(program: Command) => void>>> = {
+  up: async () => (await import('./commands/up.ts')).addUp,
+  status: async () => (await import('./commands/status.ts')).addStatus,
+  cli: async () => (await import('./commands/prompt.ts')).addPrompt,
+  import: async () => (await import('./commands/import.ts')).addImport,
+  export: async () => (await import('./commands/export.ts')).addExport,
+  switchover: async () => (await import('./commands/switchover.ts')).addSwitchover,
+  restart: async () => (await import('./commands/restart.ts')).addRestart,
+  verify: async () => (await import('./commands/verify.ts')).addVerify,
+  replace: async () => (await import('./commands/replace.ts')).addReplace,
+  promote: async () => (await import('./commands/promote.ts')).addPromote,
+  report: async () => (await import('./commands/report.ts')).addReport,
+  agent: async () => (await import('./commands/agent.ts')).addAgent,
+};
 
 const program = new Command(basename(process.argv[1]) === 'kubectl-velo' ? 'kubectl velo' : 'velo')
   .description('Run and operate Velo: a Redis-protocol store that keeps its data on disk.')
   .version(VERSION)
   .showHelpAfterError('Add --help to see how it is used.');
-for (const add of commands) add(program);
+const asked = process.argv[2];
+for (const load of Object.hasOwn(commands, asked) ? [commands[asked]] : Object.values(commands))
+  (await load())(program);
 
 // As in `velo status | head -1`: whoever was reading has seen enough.
 process.stdout.on('error', () => process.exit());

@@ -3,7 +3,6 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { relative } from 'node:path';
 import type { Duplex } from 'node:stream';
-import { stringify } from 'yaml';
 import { ask } from '../../src/peer/admin.ts';
 import type { PeerIdentity } from '../../src/peer/credentials.ts';
 import { PeerRefusedError } from '../../src/peer/handshake.ts';
@@ -57,7 +56,7 @@ export class LocalCluster implements Cluster {
 
   async documents(): Promise<Record<string, string>> {
     const documents: Record<string, string> = {
-      manifest: stringify(withoutSecrets(await this.ask({ ask: 'manifest' }, ASK_TIMEOUT_MS))),
+      manifest: JSON.stringify(withoutSecrets(await this.ask({ ask: 'manifest' }, ASK_TIMEOUT_MS)), undefined, 2),
     };
     const members = (await this.state()).shards.flatMap((shard) => shard.members.map(({ name }) => name));
     for (const name of ['runner', ...members]) {

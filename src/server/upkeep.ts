@@ -109,7 +109,9 @@ export class Upkeep {
     session.connection.isConfirmed = false;
     if (session.isForwarded) return;
     const blocked = this.parts.blocking.interrupt(session);
-    if (blocked) session.connection.giveBack([blocked]);
+    if (!blocked) return;
+    session.connection.giveBack([blocked]);
+    session.connection.waitingSinceMs = 0;
   }
 
   private follow(session: Session): void {

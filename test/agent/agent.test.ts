@@ -102,7 +102,10 @@ test('a follower serves reads with a token that can do no more, and follows a ha
   const leaver = rig.primary;
   expect(await leaver.stop('SIGTERM')).toBe(0);
   await rig.replaced(leaver);
-  expect(rig.events.findLast(({ change }) => change)?.change?.cause).toBe('switchover');
+  const { change } = await waitFor('the event', () =>
+    rig.events.find(({ epoch, change }) => change && epoch === rig.shard.epoch),
+  );
+  expect(change?.cause).toBe('switchover');
   await (await login()).call('SET', 'key', 'changed');
   expect(await waitFor('the follower to answer', () => reader.call('GET', 'key'))).toBe('changed');
 });

@@ -1,7 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type TestClient, useShard } from '../support/staged-shard.ts';
 import { waitFor } from '../support/wait.ts';
 
-const stage = useShard(3, 1500);
+const MAX_HOLD_MS = 1500;
+const stage = useShard(3, MAX_HOLD_MS);
 
 /** Runs the same steps with a client of the primary, of its successor, and of the third member. */
 function onEveryMember<T>(steps: (client: TestClient, index: number) => Promise<T>) {
@@ -56,6 +58,18 @@ test('blocked clients follow the primary, and XREAD keeps the meaning of $', asy
   await writer.pipeline('XADD stream 1-1 f v', 'RPUSH list a b c');
   expect((await popped).map(([, item]) => item).toSorted()).toEqual(['a', 'b', 'c']);
   expect(await read).toEqual(Array(3).fill([['stream', [['1-1', ['f', 'v']]]]]));
+});
+
+test('a client may stay blocked across switchovers for longer than it would wait for a primary', async () => {
+  const { shard } = stage;
+  const popped = onEveryMember((client) => client.run('BLPOP list 0'));
+  await stage.primary.blocked(3);
+  await shard.switchOver(shard.members[1]);
+  await shard.members[1].blocked(3);
+  await sleep(MAX_HOLD_MS);
+  await shard.switchOver(shard.members[2]);
+  await (await shard.members[2].connect()).run('RPUSH list a a a');
+  expect(await popped).toEqual(Array(3).fill(['list', 'a']));
 });
 
 test('subscribers on every member and port get each message once, across switchovers', async () => {

@@ -107,7 +107,7 @@ export class LocalCluster {
   }
 
   async primary(shard = 0) {
-    const isPrimary = (member: MemberState) => member.role === 'primary';
+    const isPrimary = (member: MemberState) => member.role === 'primary' && member.state === 'upToDate';
     const state = await this.until('a primary', ({ shards }) => shards[shard].members.some(isPrimary));
     return state.shards[shard].members.find(isPrimary) as LocalMember;
   }

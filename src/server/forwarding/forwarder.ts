@@ -124,6 +124,8 @@ export class Forwarder {
     const { member, clients, room } = this.parts;
     const { connection } = session;
     const { state, unanswered } = link;
+    // The time that a primary kept it blocked was no wait for a primary.
+    if (this.mayBeBlocked(session)) connection.waitingSinceMs = 0;
     session.link = undefined;
     if (state.isClosed || (!state.isReleased && !this.canCarryOn(link))) return connection.end();
 
