@@ -85,7 +85,7 @@ export class Agent {
     keepMap(this.directory, this.volume.disk, (err) => this.log.warn({ err }, 'could not keep the shard map on disk'));
     this.member = await Member.open(this.memberOptions());
     this.server = this.createServer();
-    this.sharding = new Sharding(this.server, this.directory);
+    this.sharding = new Sharding(this.server, this.directory, peerNetwork(this.self, 'shards'));
     this.settings.follow((settings) => {
       this.member.configure(replicationSettings(settings));
       this.volume.log.fileBytes = logFileBytes(settings);
@@ -193,7 +193,7 @@ export class Agent {
       // Other followers hold the same token as a follower, so it takes orders from nobody.
       channels: this.options.follow
         ? {}
-        : memberChannels(this.member, this.volume.store, (stream) => this.server.acceptForwarded(stream)),
+        : memberChannels(this.member, this.volume.store, this.server, this.sharding.mesh),
       http: async (request, response) => (await (this.app ??= this.loadApp()))(request, response),
       onRefused: (from, reason) => {
         this.counts.peersRefused++;

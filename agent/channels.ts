@@ -1,16 +1,17 @@
-import type { Duplex } from 'node:stream';
 import { answer, type MemberRequest, memberRequestSchema } from '../src/peer/admin.ts';
 import { ByteStream } from '../src/peer/byte-stream.ts';
 import { acceptLink } from '../src/peer/network.ts';
 import type { PeerPortOptions } from '../src/peer/peer-port.ts';
 import type { Member } from '../src/replication/member.ts';
+import type { Server } from '../src/server/server.ts';
+import type { Mesh } from '../src/sharding/mesh.ts';
 import type { Store } from '../src/storage/store.ts';
 import { serveExport } from './export.ts';
 
 type Channels = PeerPortOptions['channels'];
 
 /** What peers may open to a member, and which of it a follower's token is enough for. */
-export function memberChannels(member: Member, store: Store, acceptForwarded: (stream: Duplex) => void): Channels {
+export function memberChannels(member: Member, store: Store, server: Server, mesh: Mesh): Channels {
   return {
     replication: {
       admitsFollowers: true,
@@ -22,7 +23,11 @@ export function memberChannels(member: Member, store: Store, acceptForwarded: (s
     },
     forward: {
       admitsFollowers: false,
-      accept: (socket) => acceptForwarded(new ByteStream(socket)),
+      accept: (socket) => server.acceptForwarded(new ByteStream(socket)),
+    },
+    shards: {
+      admitsFollowers: false,
+      accept: (socket) => acceptLink(socket, (link) => mesh.accept(link)),
     },
     admin: {
       admitsFollowers: false,

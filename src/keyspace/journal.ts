@@ -1,5 +1,5 @@
 import type { Bytes } from '../io/bytes.ts';
-import type { Keys } from '../storage/store.ts';
+import type { Keys, PositionRange } from '../storage/store.ts';
 import { applyEffect } from './apply-effect.ts';
 import type { EventClass } from './database.ts';
 import { EffectWriter } from './effect-codec.ts';
@@ -13,6 +13,14 @@ export interface KeyspaceListener {
   cleared?(space: number): void;
   /** A keyspace notification. Only the member that runs a command raises them. */
   event?(space: number, eventClass: EventClass, event: string, key: Bytes): void;
+}
+
+/** Which of the stored keys are this shard's to show, and to change by itself. */
+export interface Confinement {
+  /** In order. Scans pass over the rest. */
+  visible(): readonly PositionRange[];
+  /** Such a key stays when it expires, hidden: it is another shard's, or a transaction counts on it as it is. */
+  isFrozen(key: Bytes): boolean;
 }
 
 /** Counts since the member started, or since they were last reset. */
@@ -34,6 +42,7 @@ export class Journal {
   lastCountedKey: Bytes | undefined = undefined;
   readonly listeners: KeyspaceListener[] = [];
   isLeaving: ((key: Bytes) => boolean) | undefined = undefined;
+  confinement: Confinement | undefined = undefined;
   stats: KeyspaceStats = new KeyspaceStats();
   readonly effects: EffectWriter = new EffectWriter();
 
@@ -43,6 +52,10 @@ export class Journal {
     this.assertWritable();
     applyEffect(this.keys, effect);
     this.record(effect);
+  }
+
+  mayReclaim(key: Bytes): boolean {
+    return this.writable && !this.confinement?.isFrozen(key);
   }
 
   /** A change that never reached the log would make this member differ from the others for good. */

@@ -3,7 +3,8 @@ import { type Keys, type PositionRange, SYSTEM_SPACE } from '../storage/store.ts
 import { applyEffect, applyTransit } from './apply-effect.ts';
 import type { Database } from './database.ts';
 import { decodePayload, isTransit } from './effect-codec.ts';
-import { Journal, type KeyspaceListener, KeyspaceStats } from './journal.ts';
+import type { Effect } from './effect.ts';
+import { type Confinement, Journal, type KeyspaceListener, KeyspaceStats } from './journal.ts';
 import { LoggedDatabase } from './logged-database.ts';
 import type { Transit } from './transit.ts';
 
@@ -18,7 +19,7 @@ export class Keyspace {
   private readonly journal: Journal;
   private readonly databases: readonly LoggedDatabase[];
 
-  constructor(keys: Keys) {
+  constructor(readonly keys: Keys) {
     this.journal = new Journal(keys);
     this.databases = Array.from({ length: SYSTEM_SPACE + 1 }, (_, index) => new LoggedDatabase(this.journal, index));
   }
@@ -33,6 +34,11 @@ export class Keyspace {
 
   listen(listener: KeyspaceListener): void {
     this.journal.listeners.push(listener);
+  }
+
+  /** For a shard that is one of several. */
+  confine(confinement: Confinement): void {
+    this.journal.confinement = confinement;
   }
 
   /** One of the 16 databases, or SYSTEM_SPACE. */
@@ -68,6 +74,11 @@ export class Keyspace {
   /** The payload of the entry, or undefined if nothing changed. The store already has the changes, so it must be logged. */
   takeEffects(): Buffer | undefined {
     return this.journal.effects.take();
+  }
+
+  /** Makes effects that were worked out elsewhere part of the running entry. */
+  perform(effects: Iterable<Effect>): void {
+    for (const effect of effects) this.journal.perform(effect);
   }
 
   /** Replays an entry's payload. A damaged one throws DecodeError before anything changes. */
@@ -108,7 +119,7 @@ export class Keyspace {
   expireDue(limit: number): number {
     this.journal.assertWritable();
     // A key lives through the millisecond of its deadline.
-    const due = this.journal.keys.due(this.journal.now - 1, limit);
+    const due = this.journal.keys.due(this.journal.now - 1, limit).filter(({ key }) => this.journal.mayReclaim(key));
     for (const { space, key } of due) this.databases[space].live(key, FIELDS_PER_ROUND);
     return due.length;
   }

@@ -47,14 +47,17 @@ export class LoggedDatabase implements Database {
     if (stored === undefined) return undefined;
 
     if (stored.expiresAt !== 0 && stored.expiresAt < journal.now) {
-      if (journal.writable) this.expire(key);
+      if (journal.mayReclaim(key)) this.expire(key);
       return undefined;
     }
     return hasExpiringFields(stored) ? this.expireFields(key, stored, fieldLimit) : stored;
   }
 
   scan(range: PositionRange, count: number): ScanPage {
-    const page = this.journal.keys.scan(this.index, range, count);
+    const visible = this.journal.confinement?.visible().find(({ end }) => end > range.start);
+    if (this.journal.confinement && (!visible || visible.start >= range.end)) return { keys: [], next: range.end };
+    const within = visible && { start: Math.max(range.start, visible.start), end: Math.min(range.end, visible.end) };
+    const page = this.journal.keys.scan(this.index, within ?? range, count);
     if (this.expiringCount === 0) return page;
     return { keys: page.keys.filter((key) => this.live(key) !== undefined), next: page.next };
   }
@@ -195,7 +198,7 @@ export class LoggedDatabase implements Database {
     const { journal } = this;
     const hash = new Hash(this, key, this.open(key, stored), journal.now);
     if (hash.expiredCount === 0) return stored;
-    if (!journal.writable) return hash.size === 0 ? undefined : stored;
+    if (!journal.mayReclaim(key)) return hash.size === 0 ? undefined : stored;
 
     const allExpired = hash.size === 0;
     journal.stats.expiredFields += allExpired ? hash.expiredCount : hash.reclaim(limit);

@@ -1,12 +1,13 @@
 import { MAX_FRAME_BYTES } from '../replication/link.ts';
 
 /** What a peer connection is for. It is the last part of the WebSocket's path. */
-export type Channel = 'replication' | 'control' | 'forward' | 'move' | 'admin' | 'export' | 'pulse';
+export type Channel = 'replication' | 'control' | 'forward' | 'shards' | 'move' | 'admin' | 'export' | 'pulse';
 
 /** The largest message on each channel. */
 export const MAX_MESSAGE_BYTES: Readonly<Record<Channel, number>> = {
   replication: MAX_FRAME_BYTES,
   control: MAX_FRAME_BYTES,
+  shards: MAX_FRAME_BYTES,
   forward: 1024 * 1024,
   move: MAX_FRAME_BYTES,
   admin: 16 * 1024 * 1024,

@@ -1,7 +1,10 @@
+import type { Clock } from '../io/clock.ts';
 import type { Database } from '../keyspace/database.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import type { Serving } from '../replication/serving.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
+
+const RETRY_MS = 5;
 
 /** What the server around a ledger knows, and the simulator does without. */
 export interface LedgerHost {
@@ -24,6 +27,7 @@ export class Ledger {
   constructor(
     readonly member: Serving,
     readonly keyspace: Keyspace,
+    private readonly clock: Clock,
     private readonly host: LedgerHost,
   ) {
     member.listen({
@@ -41,6 +45,19 @@ export class Ledger {
   get isWritable(): boolean {
     const { member } = this;
     return member.role === 'primary' && member.readable && member.writeGate !== 'held' && !this.host.isBusy();
+  }
+
+  get isBusy(): boolean {
+    return this.host.isBusy();
+  }
+
+  now(): number {
+    return this.host.now();
+  }
+
+  /** For a caller that waits on something which does not announce itself. */
+  pause(): Promise<void> {
+    return new Promise((resolve) => this.clock.after(RETRY_MS, resolve));
   }
 
   /** Makes one entry of whatever `change` does to the keyspace, and returns the last seq. */

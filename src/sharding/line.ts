@@ -2,7 +2,6 @@ import type { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
 import { type Bytes, toBuffer } from '../io/bytes.ts';
 import type { Clock } from '../io/clock.ts';
-import { parseJson, validate } from '../replication/control-protocol.ts';
 import { type Link, type LinkListener, MAX_FRAME_BYTES } from '../replication/link.ts';
 import { encodeRequest } from '../resp/encoder.ts';
 import { ProtocolError } from '../resp/input.ts';
@@ -130,7 +129,11 @@ export class Line implements LinkListener {
 
 /** Throws DecodeError. */
 export function decodeBody<Body>(body: Bytes, schema: z.ZodType<Body>): Body {
-  return validate(parseJson(body), schema);
+  try {
+    return schema.parse(JSON.parse(body));
+  } catch (cause) {
+    throw new DecodeError('a message from another shard is malformed', { cause });
+  }
 }
 
 /** Joins two lines within one process. */

@@ -12,6 +12,10 @@ export class Locks {
   private readonly barred: Set<SlotRange> = new Set();
   private readonly listeners: (() => void)[] = [];
 
+  get isAnyBarred(): boolean {
+    return this.barred.size > 0;
+  }
+
   /** Called after each release. */
   listen(listener: () => void): void {
     this.listeners.push(listener);

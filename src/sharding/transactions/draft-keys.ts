@@ -93,6 +93,14 @@ export class DraftKeys implements Keys {
     throw CANNOT_LIST;
   }
 
+  load(): void {
+    throw new Error('no command loads a chunk');
+  }
+
+  deleteRange(): number {
+    throw CANNOT_LIST;
+  }
+
   due(): KeyRef[] {
     return [];
   }
