@@ -38,7 +38,13 @@ export class WorkerBackground implements Background {
   }
 
   flush(job: FlushJob): Promise<FlushResult> {
-    return this.call('flush', [job], [job.pages.buffer as ArrayBuffer, job.trees.buffer as ArrayBuffer]);
+    // A small Buffer may be a slice of Node's pool, which Node 22 and later refuse to transfer. It is copied instead.
+    const large = [job.pages, job.trees].filter((bytes) => bytes.length >= Buffer.poolSize);
+    return this.call(
+      'flush',
+      [job],
+      large.map((bytes) => bytes.buffer as ArrayBuffer),
+    );
   }
 
   keepOnly(numbers: readonly number[]): Promise<void> {
@@ -67,7 +73,11 @@ export class WorkerBackground implements Background {
     await this.worker.terminate();
   }
 
-  private call<Result>(method: keyof Background, parameters: unknown[], given: TransferListItem[] = []): Promise<Result> {
+  private call<Result>(
+    method: keyof Background,
+    parameters: unknown[],
+    given: TransferListItem[] = [],
+  ): Promise<Result> {
     if (this.ended !== undefined) return Promise.reject(this.ended);
     const request: Request = { id: ++this.lastId, method, parameters };
     return new Promise((resolve, reject) => {
