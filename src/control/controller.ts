@@ -2,9 +2,10 @@ import type { Cancel } from '../io/clock.ts';
 import { branchLineage } from '../replication/epoch-start.ts';
 import type { ShardMap } from '../replication/shard-map.ts';
 import type { ControllerOptions } from './controller-options.ts';
-import { evenSlots } from './founding.ts';
+import { firstSlots } from './founding.ts';
 import { RecordKeeper } from './record-keeper.ts';
-import type { ShardRecord } from './record.ts';
+import type { ClusterRecord, ShardRecord } from './record.ts';
+import { Resharder } from './resharding/resharder.ts';
 import { ShardControl } from './shard-control.ts';
 import { drawMap } from './shard-map.ts';
 import { tellStep } from './story.ts';
@@ -20,6 +21,7 @@ const ANNOUNCE_MS = 250;
  */
 export class Controller {
   private readonly keeper: RecordKeeper;
+  private readonly resharder: Resharder;
   private readonly shards: ShardControl[] = [];
   private downAfterMs: number = Infinity;
   private cancelTick: Cancel | undefined;
@@ -30,6 +32,7 @@ export class Controller {
   private announceAtMs: number = -Infinity;
 
   constructor(private readonly options: ControllerOptions) {
+    this.resharder = new Resharder(options.clock);
     this.keeper = new RecordKeeper(options.records, options.clock, (error) => {
       if (error && !this.stopped) options.onError(error);
       this.announceAtMs = -Infinity;
@@ -40,6 +43,7 @@ export class Controller {
   setPlan(plan: ClusterPlan): void {
     if (this.stopped) return;
     this.downAfterMs = plan.downAfterMs;
+    this.resharder.wish = plan.wish;
     for (const removed of this.shards.splice(plan.shards.length)) removed.stop();
     for (const [shard, { members }] of plan.shards.entries()) {
       this.shards[shard] ??= new ShardControl(shard, this.options, this.keeper, () => this.schedulePass());
@@ -48,9 +52,20 @@ export class Controller {
     this.tick();
   }
 
+  /** The record as it was last read or written. */
+  get record(): ClusterRecord | undefined {
+    return this.keeper.record;
+  }
+
   view(): ClusterView {
-    const shards = this.shards.map((shard) => shard.view());
-    return { ready: shards.length > 0 && shards.every((shard) => shard.ready), shards };
+    const { resharder } = this;
+    const { record } = this.keeper;
+    const shards = this.shards.map((each) => ({
+      ...each.view(),
+      removable: resharder.isRemovable(record, each.shard),
+    }));
+    const ready = shards.length > 0 && shards.every((shard) => shard.ready);
+    return { ready, shards, resharding: resharder.view(record), overloads: resharder.warnings };
   }
 
   /** Moves the role to the member named `to`, or to the most caught-up one. Resolves to its name once it serves. */
@@ -107,27 +122,36 @@ export class Controller {
   }
 
   private pass(): void {
+    const { record } = this.keeper;
     const doubted = this.shards.filter((shard) => shard.doubtsRecord());
+    const views = this.shards.map((shard) => shard.view());
+    this.resharder.observe(record, views);
     this.keeper.refresh(doubted.length > 0);
 
     const trusted = this.shards.filter((shard) => !doubted.includes(shard));
-    const map = (this.map = drawMap(this.keeper.shards ?? [], this.view().shards, this.map));
+    const map = (this.map = drawMap(record?.shards.slice(0, record.layout?.retiredFrom) ?? [], views, this.map));
     const advanced = trusted.flatMap((shard) => (shard.unrecorded ? [] : (shard.advance(map) ?? [])));
-    const changed = [...advanced, ...this.found(trusted.filter((shard) => shard.unrecorded))];
+    const unrecorded = trusted.filter((each) => each.unrecorded && !this.resharder.isRemovable(record, each.shard));
+    const changed = [...advanced, ...this.found(unrecorded)];
     if (changed.length > 0 && this.keeper.writable) this.write(changed);
+    else if (record && this.keeper.writable) this.reshard(record);
     this.announceChange();
   }
 
   /** A new record divides the slots among all shards at once. A shard that is added later starts with none. */
   private found(unrecorded: readonly ShardControl[]): ShardRecord[] {
     const isNew = this.keeper.shards?.length === 0;
+    let nextShard = this.keeper.shards?.length ?? 0;
     const founded = unrecorded.flatMap((control) => {
       const { shard, record } = control;
       const founding = control.found();
-      const slots = isNew ? evenSlots(shard, this.shards.length) : (record?.slots ?? []);
-      return 'reason' in founding ? [] : [{ shard, slots, ...founding }];
+      // The record has no gaps.
+      if ('reason' in founding || shard > nextShard) return [];
+      if (shard === nextShard) nextShard++;
+      return [{ shard, slots: record?.slots ?? [], slotsVersion: record?.slotsVersion, ...founding }];
     });
     if (isNew && founded.length < this.shards.length) return [];
+    if (isNew) for (const record of founded) record.slots = firstSlots(record.shard, founded);
     const eldest = this.keeper.shards?.at(0) ?? founded.at(0);
     return founded.map((record) =>
       eldest && record !== eldest && record.change?.cause === 'bootstrap'
@@ -142,6 +166,14 @@ export class Controller {
       const wallMs = this.options.clock.wallMs();
       for (const [index, after] of changed.entries()) this.options.onEvent(tellStep(before[index], after, wallMs));
     });
+  }
+
+  private reshard(record: ClusterRecord): void {
+    const step = this.resharder.next(record);
+    if (!step) return;
+    const { reason, message } = step.news ?? {};
+    const event = { shard: 0, epoch: record.shards[0].epoch, type: 'Normal' } as const;
+    this.keeper.replace(step.record, () => reason && message && this.options.onEvent({ ...event, reason, message }));
   }
 
   private announceChange(): void {

@@ -43,7 +43,17 @@ export function foundShard(
   return { lineage: voters[0].id, epoch: 1, voters, formerVoters: [], change };
 }
 
-export function evenSlots(shard: number, shardCount: number): SlotRange[] {
+/**
+ * The slots that a new record gives its shards. Blank shards divide them evenly. Where there is data, the shards' logs
+ * say who owns what, and the record learns it from them; only a shard that has always been alone has logged nothing.
+ */
+export function firstSlots(shard: number, foundings: readonly Founding[]): SlotRange[] {
+  const withData = foundings.filter(({ change }) => change?.cause === 'rebuild');
+  if (withData.length === 0) return evenSlots(shard, foundings.length);
+  return shard === 0 && withData.length === 1 && withData[0] === foundings[0] ? evenSlots(0, 1) : [];
+}
+
+function evenSlots(shard: number, shardCount: number): SlotRange[] {
   const boundary = (index: number): number => Math.round((SLOT_COUNT * index) / shardCount);
   return [{ start: boundary(shard), end: boundary(shard + 1) }];
 }

@@ -1,5 +1,12 @@
 import type { Clock } from '../io/clock.ts';
-import { decodeRecord, encodeRecord, RECORD_FORMAT, type RecordStore, type ShardRecord } from './record.ts';
+import {
+  type ClusterRecord,
+  decodeRecord,
+  encodeRecord,
+  RECORD_FORMAT,
+  type RecordStore,
+  type ShardRecord,
+} from './record.ts';
 
 /** Members tell of each other controller's steps, so this only bounds how long a deleted record goes unnoticed. */
 const REFRESH_MS = 5000;
@@ -7,8 +14,8 @@ const RETRY_MS = 250;
 
 /** A controller's copy of the record, with at most one request to the store under way. */
 export class RecordKeeper {
-  /** Undefined until the first read; empty if there is no record. */
-  shards: readonly ShardRecord[] | undefined;
+  /** Undefined until the first read; without shards if there is no record. */
+  record: ClusterRecord | undefined;
   /** When the request began that last confirmed the copy, and when it ended. */
   askedAtMs: number = -Infinity;
   answeredAtMs: number = -Infinity;
@@ -25,6 +32,10 @@ export class RecordKeeper {
     private readonly onSettled: (error: Error | undefined) => void,
   ) {}
 
+  get shards(): readonly ShardRecord[] | undefined {
+    return this.record?.shards;
+  }
+
   /** Whether a write based on `shards` has a chance. */
   get writable(): boolean {
     return !this.busy && !this.stale;
@@ -38,7 +49,7 @@ export class RecordKeeper {
 
     void this.request(async () => {
       const stored = await this.store.read();
-      this.shards = stored ? decodeRecord(stored.text).shards : [];
+      this.record = stored ? decodeRecord(stored.text) : { format: RECORD_FORMAT, shards: [] };
       this.version = stored?.version;
       return true;
     });
@@ -48,11 +59,15 @@ export class RecordKeeper {
   write(changed: readonly ShardRecord[], onWritten: () => void): void {
     const kept = (this.shards ?? []).filter(({ shard }) => !changed.some((record) => record.shard === shard));
     const shards = [...kept, ...changed].sort((a, b) => a.shard - b.shard);
+    this.replace({ ...this.record, format: RECORD_FORMAT, shards }, onWritten);
+  }
 
+  /** As `write`, for the whole record. */
+  replace(record: ClusterRecord, onWritten: () => void): void {
     void this.request(async () => {
-      const version = await this.store.compareAndSwap(this.version, encodeRecord({ format: RECORD_FORMAT, shards }));
+      const version = await this.store.compareAndSwap(this.version, encodeRecord(record));
       if (version === undefined) return false;
-      this.shards = shards;
+      this.record = record;
       this.version = version;
       onWritten();
       return true;

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { leadershipSchema, voterSchema } from '../replication/assignment.ts';
 import { slotRangeSchema } from '../replication/shard-map.ts';
+import { layoutSchema } from './resharding/layout.ts';
 
 export { SLOT_COUNT, type SlotRange } from '../replication/shard-map.ts';
 
@@ -29,7 +30,12 @@ const shardRecordSchema = leadershipSchema.extend({
 });
 export type ShardRecord = z.infer<typeof shardRecordSchema>;
 
-const clusterRecordSchema = z.object({ format: z.literal(RECORD_FORMAT), shards: z.array(shardRecordSchema) });
+const clusterRecordSchema = z.object({
+  format: z.literal(RECORD_FORMAT),
+  shards: z.array(shardRecordSchema),
+  /** Absent until every shard has said what it owns. */
+  layout: layoutSchema.optional(),
+});
 export type ClusterRecord = z.infer<typeof clusterRecordSchema>;
 
 export interface StoredRecord {

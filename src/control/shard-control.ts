@@ -104,9 +104,15 @@ export class ShardControl {
     if (request && step.decline !== undefined) this.decline(request, step.decline);
 
     const assignment = this.assignment(record);
+    const move = this.keeper.record?.layout?.moves.find(({ from }) => from === this.shard);
     for (const [name, watch] of this.watches) {
+      const isPrimary = name === record.primary?.name;
       watch.direct(
-        { assignment, drainEpoch: step.drain && name === record.primary?.name ? record.epoch : undefined },
+        {
+          assignment,
+          drainEpoch: step.drain && isPrimary ? record.epoch : undefined,
+          move: isPrimary ? move : undefined,
+        },
         map,
       );
     }

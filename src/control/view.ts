@@ -1,5 +1,7 @@
+import type { Move } from '../replication/move.ts';
 import type { MemberStatus } from '../replication/status.ts';
 import type { SlotRange } from './record.ts';
+import type { ShardWish } from './resharding/wish.ts';
 
 export interface PlannedMember {
   readonly name: string;
@@ -14,7 +16,9 @@ export interface PlannedMember {
 /** What should exist. */
 export interface ClusterPlan {
   readonly downAfterMs: number;
-  /** Indexed by shard. */
+  /** Without it, the number of shards stays as it was last decided. */
+  readonly wish?: ShardWish;
+  /** Indexed by shard: at least as many as `shardsToRun` says. */
   readonly shards: readonly { readonly members: readonly PlannedMember[] }[];
 }
 
@@ -53,12 +57,26 @@ export interface ShardView {
   /** Why it is not ready. */
   readonly problem: Finding | undefined;
   readonly slots: readonly SlotRange[];
+  /** It is empty and no longer wanted: stop its members, and then leave it out of the plan. */
+  readonly removable?: boolean;
   readonly members: readonly MemberView[];
+}
+
+/** How far a change of the number of shards has come. */
+export interface ReshardingView {
+  readonly shards: number;
+  readonly movedSlots: number;
+  readonly plannedSlots: number;
+  readonly moves: readonly Move[];
+  readonly message: string;
 }
 
 export interface ClusterView {
   readonly ready: boolean;
   readonly shards: readonly ShardView[];
+  readonly resharding?: ReshardingView;
+  /** Shards that are over a limit of `autoscale`, and cannot be split. */
+  readonly overloads?: readonly Finding[];
 }
 
 /** One step in the story of a shard. Only the controller that took the step tells it. */

@@ -300,9 +300,10 @@ export class Member implements Serving {
     this.announce();
   }
 
-  private obey({ map, assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
+  private obey({ map, move, assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
     if (map) this.options.hooks.mapped?.(map);
     if (assignment) this.tenure.assign(assignment);
+    if (move) this.options.hooks.ordered?.(move);
     if (drain === false || (drain && drainEpoch === this.epoch)) {
       this.tenure.primary?.holdWrites(drain);
       this.changed();
@@ -364,7 +365,7 @@ export class Member implements Serving {
   }
 
   /** Tells the server and the controllers, once the work in hand is done. */
-  private changed(): void {
+  changed(): void {
     if (this.announcementDue) return;
     this.announcementDue = true;
     this.options.clock.soon(() => {

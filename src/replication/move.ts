@@ -16,6 +16,8 @@ export const moveReportSchema = z.object({
   lastSentId: count,
   /** The highest id that it has met in any part. */
   lastId: count,
+  /** The version of the shard map that it holds. */
+  mapVersion: count,
   /** It holds no slots, no keys in transit and no transaction records, so it can be removed. */
   empty: z.boolean(),
   /** What it holds, roughly. */

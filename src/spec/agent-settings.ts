@@ -2,10 +2,11 @@ import { z } from 'zod';
 import { type ClusterSpec, clusterSpec } from './cluster.ts';
 import { check, describeProblem } from './problems.ts';
 
-const { durability, storage, failover, replication, logLevel } = clusterSpec.shape;
+const { autoscale, durability, storage, failover, replication, logLevel } = clusterSpec.shape;
 
 /** The part of a spec that a member acts on. It is given to the agent as a JSON file. */
 const schema = z.strictObject({
+  autoscale,
   durability,
   storage: storage.unwrap().omit({ size: true, class: true, whenDeleted: true, whenScaled: true }).prefault({}),
   failover,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { autoscale, MAX_SHARDS } from './autoscale.ts';
 import { integer, objectName, size, stringMap, withCel } from './fields.ts';
 import { importSpec } from './import.ts';
 import { podTemplate, resources } from './pod-template.ts';
@@ -11,7 +12,6 @@ export const CLUSTER_KIND = 'VeloCluster';
 /** Kubernetes allows a StatefulSet 52 characters, and the shard's number takes up to five. */
 export const MAX_NAME_LENGTH = 47;
 export const MAX_REPLICAS = 9;
-export const MAX_SHARDS = 128;
 
 const volumeFate = z.enum(['retain', 'delete']).default('retain');
 
@@ -75,7 +75,10 @@ const service = z.strictObject({
 
 const fields = z.strictObject({
   replicas: integer(1, MAX_REPLICAS).default(3).describe('Members per shard, the primary included.'),
-  shards: integer(1, MAX_SHARDS).default(1).describe('How many shards the keys are divided among.'),
+  shards: integer(1, MAX_SHARDS)
+    .default(1)
+    .describe('How many shards the keys are divided among. With `autoscale`, how many a new cluster starts with.'),
+  autoscale: autoscale.optional().describe('If present, shards split and merge by their load and size.'),
   durability: z
     .enum(['quorum', 'async'])
     .default('quorum')

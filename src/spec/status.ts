@@ -25,6 +25,7 @@ const shard = z.object({
   shard: count,
   epoch: count.describe('Raised by every change of primary or of voters.'),
   primary: z.string().optional().describe('Absent while one is being chosen.'),
+  slots: z.string().optional().describe('The hash slots that it owns, such as `0-5460,9000-9099`.'),
   members: z.array(member),
 });
 
@@ -36,6 +37,12 @@ export const clusterStatus = z.object({
     .optional()
     .describe('`Ready`, `Degraded` and `Progressing`, each with a reason and a message.'),
   shards: z.array(shard).optional().describe("Each shard's epoch, primary and members."),
+  resharding: z
+    .object({ shards: count, movedSlots: count, plannedSlots: count })
+    .optional()
+    .describe(
+      'While the number of shards is changing: what it will be, and how many slots have moved of those that must.',
+    ),
   replicas: count.optional().describe('Pods per shard that exist.'),
   selector: z.string().optional().describe("Selects the cluster's pods."),
   members: z.string().optional().describe('Members that are caught up, out of those wanted.'),

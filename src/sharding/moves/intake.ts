@@ -1,7 +1,7 @@
 import type { Database } from '../../keyspace/database.ts';
 import type { Move } from '../../replication/move.ts';
 import { writeOwnership } from '../ownership.ts';
-import { addSlots } from '../slots.ts';
+import { addSlots } from '../../replication/slots.ts';
 import { type Conversation, Interrupted, type Progress, type Received } from './conversation.ts';
 import { changeHistory, readHistory } from './history.ts';
 import { overlaps } from './ranges.ts';

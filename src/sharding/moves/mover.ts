@@ -57,6 +57,7 @@ export class Mover {
     return {
       ...work.standing,
       empty: work.standing.empty && !parts.hasTransactions(),
+      mapVersion: parts.directory.map.version,
       keys,
       bytes: usedBytes + unflushedBytes,
       sentBytes: work.sender?.sentBytes ?? 0,

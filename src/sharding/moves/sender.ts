@@ -4,7 +4,7 @@ import type { Move } from '../../replication/move.ts';
 import type { Pin } from '../../replication/pins.ts';
 import { slotOf } from '../../storage/position.ts';
 import { writeOwnership } from '../ownership.ts';
-import { addSlots, removeSlots } from '../slots.ts';
+import { addSlots, removeSlots } from '../../replication/slots.ts';
 import { type Conversation, Interrupted, type Message, type Progress, WINDOW } from './conversation.ts';
 import { changeHistory } from './history.ts';
 import { positionsOf } from './ranges.ts';
@@ -79,6 +79,7 @@ export class Sender {
 
   private resume(progress: Progress): Pin | undefined {
     const { pins, log } = this.parts;
+    this.term.check();
     if (log.epochAt(progress.seq) === undefined) return undefined;
     const pin = (this.pin = pins.pinCheckpoint(PIN_HOLDER, progress.at));
     if (progress.next && compareLogPositions(pin.at, progress.at) !== 0) return undefined;

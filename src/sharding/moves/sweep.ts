@@ -1,6 +1,6 @@
 import type { SlotRange } from '../../replication/shard-map.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
-import { removeSlots } from '../slots.ts';
+import { removeSlots } from '../../replication/slots.ts';
 import { changeHistory } from './history.ts';
 import { positionsOf } from './ranges.ts';
 import type { MoveParts, Term } from './term.ts';

@@ -1,0 +1,129 @@
+import type { LoadReport } from '../../replication/load.ts';
+import type { MoveReport } from '../../replication/move.ts';
+import { countSlots } from '../../replication/slots.ts';
+import type { ClusterRecord } from '../record.ts';
+import type { Finding } from '../view.ts';
+import { type Division, handOver, isComplete, type Layout, pendingHandovers } from './layout.ts';
+
+/** A move that is cut short starts again, and its keys take room twice, so none is much larger than this. */
+const MAX_MOVE_KEYS = 200_000;
+const MAX_MOVE_BYTES = 64 * 1024 * 1024;
+const MAX_CONCURRENT_MOVES = 8;
+
+/** One shard of the controller's plan. The reports are its serving primary's. */
+export interface ShardFacts {
+  readonly ready: boolean;
+  readonly moves: MoveReport | undefined;
+  readonly load: LoadReport | undefined;
+}
+
+export type LaidOut = ClusterRecord & { readonly layout: Layout };
+
+/** The next record, and what to tell of it. */
+export interface Step {
+  readonly record: LaidOut;
+  readonly news?: Finding;
+}
+
+export function divisionOf({ shards }: ClusterRecord): Division {
+  return shards.map(({ slots }) => slots);
+}
+
+/**
+ * Takes the layout from the shards' own logs, for a record that is new, was rebuilt, or was put back to an old state.
+ * Moves finish without a controller, so it can wait until there is none.
+ */
+export function survey(record: ClusterRecord, facts: readonly ShardFacts[], wallMs: number): Step | undefined {
+  const reports = record.shards.flatMap(({ shard }) => facts[shard]?.moves ?? []);
+  const goal = reports.map(({ owned }) => owned);
+  if (reports.length < record.shards.length || reports.some(({ outgoing }) => outgoing) || !isComplete(goal)) {
+    return undefined;
+  }
+  const lastMoveId = Math.max(...reports.map(({ lastId }) => lastId));
+  const slotsVersion = Math.max(...reports.map(({ mapVersion }) => mapVersion), mapVersionOf(record)) + 1;
+  const shards = record.shards.map((shard, index) => ({ ...shard, slots: goal[index], slotsVersion }));
+  return {
+    record: { ...record, shards, layout: { goal, plannedSlots: 0, moves: [], lastMoveId, changedAtMs: wallMs } },
+  };
+}
+
+/** Slots that are moving count as moved, for a move is never called off. */
+export function divisionAfterMoves(record: LaidOut): Division {
+  return record.layout.moves.reduce(handOver, divisionOf(record));
+}
+
+export function setGoal(record: LaidOut, division: Division, wallMs: number): LaidOut {
+  const goal = division.map((slots) => [...slots]);
+  const plannedSlots = countSlots([...record.layout.moves, ...pendingHandovers(divisionAfterMoves(record), goal)]);
+  return { ...record, layout: { ...record.layout, goal, plannedSlots, changedAtMs: wallMs } };
+}
+
+/** A source reports a move done only once the destination has committed its adoption. */
+export function finishMoves(record: LaidOut, facts: readonly ShardFacts[], wallMs: number): LaidOut {
+  const done = record.layout.moves.filter(({ id, from }) => (facts[from]?.moves?.lastSentId ?? 0) >= id);
+  if (done.length === 0) return record;
+
+  const division = done.reduce(handOver, divisionOf(record));
+  const slotsVersion = mapVersionOf(record) + 1;
+  const shards = record.shards.map((shard, index) =>
+    division[index] === shard.slots ? shard : { ...shard, slots: [...division[index]], slotsVersion },
+  );
+  const moves = record.layout.moves.filter((move) => !done.includes(move));
+  return { ...record, shards, layout: { ...record.layout, moves, changedAtMs: wallMs } };
+}
+
+/** Slots go only to a shard that has all its copies. */
+export function startMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidOut {
+  const { goal, retiredFrom = Infinity } = record.layout;
+  const moves = [...record.layout.moves];
+  let { lastMoveId } = record.layout;
+  const isIdle = (shard: number): boolean => moves.every(({ from, to }) => from !== shard && to !== shard);
+
+  for (const { start, end, from, to } of pendingHandovers(divisionOf(record), goal)) {
+    const source = facts[from]?.moves;
+    const isOpen = to < retiredFrom && facts[to]?.ready && facts[to].moves !== undefined;
+    if (!source || !isOpen || !isIdle(from) || !isIdle(to) || moves.length >= MAX_CONCURRENT_MOVES) continue;
+    moves.push({ id: ++lastMoveId, start, end: start + slotsPerMove(source, end - start), from, to });
+  }
+  return lastMoveId === record.layout.lastMoveId
+    ? record
+    : { ...record, layout: { ...record.layout, moves, lastMoveId } };
+}
+
+/** Takes the shards that the goal has no place for out of the map, once they and the others agree that they are empty. */
+export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Step | undefined {
+  const { shards, layout } = record;
+  const kept = layout.goal.length;
+  const spare = shards.slice(kept, layout.retiredFrom);
+  const areEmpty = spare.every(({ shard, slots }) => slots.length === 0 && facts[shard]?.moves?.empty);
+  if (spare.length === 0 || !areEmpty || !ownAllSlots(record, facts)) return undefined;
+
+  const first = { ...shards[0], slotsVersion: mapVersionOf(record) + 1 };
+  const message = `${spare.map(({ shard }) => `Shard ${shard}`).join(', ')}: empty, and no longer in use.`;
+  return {
+    record: { ...record, shards: shards.with(0, first), layout: { ...layout, retiredFrom: kept } },
+    news: { reason: 'ShardsRetired', message },
+  };
+}
+
+/** Forgets the retired shards once they have left the plan, and so stopped. Their numbers may then be used again. */
+export function forgetShards(record: LaidOut, planned: number): Step | undefined {
+  const { retiredFrom } = record.layout;
+  if (retiredFrom === undefined || planned > retiredFrom) return undefined;
+  const shards = record.shards.slice(0, retiredFrom);
+  return { record: { ...record, shards, layout: { ...record.layout, retiredFrom: undefined } } };
+}
+
+/** Whether the goal's shards say that they own every slot, and no move could change that. */
+export function ownAllSlots({ layout }: LaidOut, facts: readonly ShardFacts[]): boolean {
+  return layout.moves.length === 0 && isComplete(layout.goal.map((_, shard) => facts[shard]?.moves?.owned ?? []));
+}
+
+function slotsPerMove({ owned, keys, bytes }: MoveReport, pending: number): number {
+  const moves = Math.max(keys / MAX_MOVE_KEYS, bytes / MAX_MOVE_BYTES) * (pending / Math.max(1, countSlots(owned)));
+  return Math.ceil(pending / Math.max(1, Math.ceil(moves)));
+}
+
+function mapVersionOf({ shards }: ClusterRecord): number {
+  return Math.max(0, ...shards.map(({ slotsVersion }) => slotsVersion ?? 0));
+}
