@@ -8,8 +8,8 @@ import { freeRuns, type PageRun, type PageUsage } from './page-usage.ts';
 export const Lane = { index: 0, delta: 1, bucket: 2, value: 3, movedValue: 4, tree: 5 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];
 
-/** A run is only opened for a block if it holds about this many of its like, since its last bytes go to waste. */
-const BLOCKS_PER_RUN = 4;
+/** The share of a run of pages that may be left over at its end. */
+const MAX_WASTE = 0.2;
 
 /** A run of pages that is being filled. */
 interface Segment {
@@ -68,7 +68,7 @@ export class BlockWriter {
     });
     if (segment.length + block.length > segment.capacity) {
       this.close(segment);
-      const run = this.takeRun(Math.min(this.segmentPages, pagesFor(block.length * BLOCKS_PER_RUN)), this.segmentPages);
+      const run = this.takeRun(Math.min(this.segmentPages, minPagesFor(block.length)), this.segmentPages);
       segment.offset = run.first * PAGE_BYTES;
       segment.capacity = run.count * PAGE_BYTES;
     }
@@ -105,6 +105,12 @@ export class BlockWriter {
     this.runs[index] = { first: first + taken, count: count - taken };
     return { first, count: taken };
   }
+}
+
+/** The end of a run goes to waste, so a block that would leave much of its last page empty waits for a longer run. */
+function minPagesFor(bytes: number): number {
+  const pages = pagesFor(bytes);
+  return bytes >= pages * PAGE_BYTES * (1 - MAX_WASTE) ? pages : pagesFor(bytes / MAX_WASTE);
 }
 
 function pagesFor(bytes: number): number {

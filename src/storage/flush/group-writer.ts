@@ -19,7 +19,7 @@ const MAX_DELTAS = 24;
 const MAX_DELTA_SHARE = 0.3;
 const MAX_STALE_SHARE = 0.3;
 /** A rewrite moves the group's values out of pages that are emptier than this, so that the pages come free. */
-const MIN_FULLNESS = 0.65;
+const MIN_FULLNESS = 0.8;
 /** A longer value has most of its pages to itself. */
 const MAX_MOVED_BYTES = PAGE_BYTES;
 
@@ -167,7 +167,7 @@ export class GroupWriter {
 
 function isDueForRewrite(summary: GroupSummary, group: Group, changeCount: number, staleBytes: number): boolean {
   // Random keys fill every group at the same pace. Without this spread, one flush would rewrite them all.
-  const spread = 0.6 + 0.8 * (summary.checksum / 2 ** 32);
+  const spread = 0.25 + group.bucket(0).checksum / 2 ** 32;
   return (
     group.bucketCount === 1 ||
     group.deltaCount >= MAX_DELTAS * spread ||
