@@ -5,17 +5,16 @@ import { useRig } from './rig.ts';
 const random = new Random(5);
 // With little memory, checkpoints come soon, and the log can be trimmed up to them.
 const rig = useRig(
-  { storage: { logRetention: { size: '1Mi' } }, replication: { syncBytesPerSecond: '2Mi' } },
+  { storage: { logRetention: { size: '1Mi' } }, replication: { syncBytesPerSecond: '5Mi' } },
   ({ flags }) => (flags['memory-limit'] = '1'),
 );
-const KEYS = 1200;
 const VALUE_BYTES = 4096;
 
-/** About 5 MB that does not compress, several times the log's retention. */
-async function fill(primary: Agent) {
+/** Values that do not compress, several times the log's retention in all. */
+async function fill(primary: Agent, megabytes: number) {
   const client = await primary.connect();
-  const values = Array.from({ length: KEYS }, () => random.bytes(VALUE_BYTES));
-  for (let start = 0; start < KEYS; start += 50) {
+  const values = Array.from({ length: megabytes * 250 }, () => random.bytes(VALUE_BYTES));
+  for (let start = 0; start < values.length; start += 50) {
     await client.call(
       'MSET',
       ...values.slice(start, start + 50).flatMap((value, index) => [`bulk:${start + index}`, value]),
@@ -31,11 +30,11 @@ async function expectBulk(member: Agent, values: string[]) {
 }
 
 /** Leaves a replica stopped, and further behind than any log reaches. */
-async function strandReplica() {
+async function strandReplica(megabytes: number) {
   const [replica] = rig.replicas;
   await replica.stop();
   const { last } = await rig.primary.status();
-  const values = await fill(rig.primary);
+  const values = await fill(rig.primary, megabytes);
   const ledger = await rig.startLedger();
   for (const source of rig.members.filter((member) => member !== replica)) {
     await source.until('to trim its log', ({ firstSeq }) => firstSeq > last.seq + 1);
@@ -44,10 +43,10 @@ async function strandReplica() {
 }
 
 test('D5: a slow full sync finishes once, though the log turns over while it runs', async () => {
-  const { replica, ledger } = await strandReplica();
+  const { replica, ledger } = await strandReplica(8);
   await replica.start();
   await replica.until('to begin a full sync', ({ sync }) => sync);
-  const values = await fill(rig.primary);
+  const values = await fill(rig.primary, 5);
 
   await rig.expectWhole(ledger);
   await expectBulk(replica, values);
@@ -55,10 +54,11 @@ test('D5: a slow full sync finishes once, though the log turns over while it run
 });
 
 test('D6: a full sync resumes from its token after either end restarts', async () => {
-  const { replica, values, ledger } = await strandReplica();
+  const { replica, values, ledger } = await strandReplica(18);
   await replica.start();
 
-  await replica.until('to have a third', ({ sync }) => sync && sync.fraction > 0.33);
+  // The token is saved with each checkpoint, and this much cannot be taken in without one.
+  await replica.until('to have half', ({ sync }) => sync && sync.fraction > 0.5);
   await replica.stop();
   await replica.start();
   const resumed = await replica.status();
