@@ -26,6 +26,7 @@ import type { Facts } from './metrics/metrics.ts';
 import type { AgentOptions } from './options.ts';
 import { Pulse } from './pulse.ts';
 import { rescueEntries } from './rescue.ts';
+import { Resharding } from './resharding.ts';
 import { Roster } from './roster.ts';
 import { Secrets } from './secrets.ts';
 import { Sentinel } from './sentinel/sentinel.ts';
@@ -54,6 +55,7 @@ export class Agent {
   private member!: Member;
   private server!: Server;
   private sharding!: Sharding;
+  private resharding!: Resharding;
 
   /** Reads the files that the options name, and touches nothing. `fail` is told when the process must end. */
   constructor(
@@ -86,6 +88,8 @@ export class Agent {
     this.member = await Member.open(this.memberOptions());
     this.server = this.createServer();
     this.sharding = new Sharding(this.server, this.directory, peerNetwork(this.self, 'shards'));
+    const { self, member, server, sharding, volume, settings, log } = this;
+    this.resharding = new Resharding({ self, member, server, sharding, volume, settings, log });
     this.settings.follow((settings) => {
       this.member.configure(replicationSettings(settings));
       this.volume.log.fileBytes = logFileBytes(settings);
@@ -102,6 +106,7 @@ export class Agent {
     if (handOver) await this.member.handOver();
     this.listeners.closeClientPorts();
     await this.server.close();
+    this.resharding.mover.stop();
     this.sharding.stop();
     this.sentinel.close();
     await this.member.close();
@@ -125,7 +130,8 @@ export class Agent {
         fail: this.fail,
         rescue: (entries) => this.rescue(entries),
         mapped: (map) => this.directory.learnMap(map),
-        details: () => this.details(),
+        ordered: (move) => this.resharding.mover.order(move),
+        details: () => ({ ...this.details(), ...this.resharding.details() }),
         synced: (durationMs) => this.fsyncs.note(durationMs),
       },
     };
@@ -193,7 +199,7 @@ export class Agent {
       // Other followers hold the same token as a follower, so it takes orders from nobody.
       channels: this.options.follow
         ? {}
-        : memberChannels(this.member, this.volume.store, this.server, this.sharding.mesh),
+        : memberChannels(this.member, this.volume.store, this.server, this.sharding.mesh, this.resharding.mover),
       http: async (request, response) => (await (this.app ??= this.loadApp()))(request, response),
       onRefused: (from, reason) => {
         this.counts.peersRefused++;
@@ -264,6 +270,7 @@ export class Agent {
         blocked: server.blockedClients,
         commands: [...server.commandStats()],
       },
+      moves: { report: this.resharding.details().moves, totals: this.resharding.mover.totals },
       process: {
         ...this.counts,
         memoryLimitBytes: this.memoryLimitBytes,

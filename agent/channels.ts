@@ -5,13 +5,14 @@ import type { PeerPortOptions } from '../src/peer/peer-port.ts';
 import type { Member } from '../src/replication/member.ts';
 import type { Server } from '../src/server/server.ts';
 import type { Mesh } from '../src/sharding/mesh.ts';
+import type { Mover } from '../src/sharding/moves/mover.ts';
 import type { Store } from '../src/storage/store.ts';
 import { serveExport } from './export.ts';
 
 type Channels = PeerPortOptions['channels'];
 
 /** What peers may open to a member, and which of it a follower's token is enough for. */
-export function memberChannels(member: Member, store: Store, server: Server, mesh: Mesh): Channels {
+export function memberChannels(member: Member, store: Store, server: Server, mesh: Mesh, mover: Mover): Channels {
   return {
     replication: {
       admitsFollowers: true,
@@ -28,6 +29,10 @@ export function memberChannels(member: Member, store: Store, server: Server, mes
     shards: {
       admitsFollowers: false,
       accept: (socket) => acceptLink(socket, (link) => mesh.accept(link)),
+    },
+    move: {
+      admitsFollowers: false,
+      accept: (socket) => acceptLink(socket, (link) => mover.accept(link)),
     },
     admin: {
       admitsFollowers: false,

@@ -37,6 +37,8 @@ export interface ShardState {
   readonly shard: number;
   readonly epoch: number;
   readonly primary: string | null;
+  /** The hash slots that it owns, such as `0-5460,9000-9099`. */
+  readonly slots?: string;
   readonly members: readonly MemberState[];
 }
 
@@ -46,6 +48,8 @@ export interface ClusterState {
   readonly ready: boolean;
   /** What is wrong or under way, and what to do about it. */
   readonly problems: readonly string[];
+  /** While the number of shards is changing: what it will be, and how many slots have moved of those that must. */
+  readonly resharding?: { readonly shards: number; readonly movedSlots: number; readonly plannedSlots: number };
   readonly shards: readonly ShardState[];
 }
 

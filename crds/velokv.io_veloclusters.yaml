@@ -83,10 +83,90 @@ spec:
                   maximum: 9
                 shards:
                   default: 1
-                  description: How many shards the keys are divided among.
+                  description: How many shards the keys are divided among. With `autoscale`, how many a new cluster starts with.
                   type: integer
                   minimum: 1
                   maximum: 128
+                autoscale:
+                  description: If present, shards split and merge by their load and size.
+                  type: object
+                  properties:
+                    minShards:
+                      default: 1
+                      description: Merging stops at this many shards.
+                      type: integer
+                      minimum: 1
+                      maximum: 128
+                    maxShards:
+                      default: 8
+                      description: Splitting stops at this many shards.
+                      type: integer
+                      minimum: 1
+                      maximum: 128
+                    splitAbove:
+                      description: A shard splits when its primary stays above any one of these.
+                      default: {}
+                      type: object
+                      properties:
+                        readsPerSecond:
+                          default: 50000
+                          description: Commands that read keys.
+                          type: integer
+                          minimum: 1
+                          maximum: 1000000000
+                        writesPerSecond:
+                          default: 20000
+                          description: Commands that may write keys.
+                          type: integer
+                          minimum: 1
+                          maximum: 1000000000
+                        readBytesPerSecond:
+                          default: 100Mi
+                          description: The replies to those that read.
+                          type: string
+                          maxLength: 24
+                          pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
+                          x-kubernetes-validations:
+                            - rule: "!quantity(self).isLessThan(quantity('1Ki')) && !quantity(self).isGreaterThan(quantity('1Ti'))"
+                              message: must be between 1Ki and 1Ti
+                        writeBytesPerSecond:
+                          default: 30Mi
+                          description: The arguments of those that write.
+                          type: string
+                          maxLength: 24
+                          pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
+                          x-kubernetes-validations:
+                            - rule: "!quantity(self).isLessThan(quantity('1Ki')) && !quantity(self).isGreaterThan(quantity('1Ti'))"
+                              message: must be between 1Ki and 1Ti
+                        size:
+                          description: Data on disk. By default, 60% of `storage.size`.
+                          type: string
+                          maxLength: 24
+                          pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
+                          x-kubernetes-validations:
+                            - rule: "!quantity(self).isLessThan(quantity('1Mi')) && !quantity(self).isGreaterThan(quantity('1Pi'))"
+                              message: must be between 1Mi and 1Pi
+                    mergeBelowPercent:
+                      default: 40
+                      description: Two neighbours merge when together they stay below this share of every limit in `splitAbove`.
+                      type: integer
+                      minimum: 1
+                      maximum: 80
+                    sustainSeconds:
+                      default: 60
+                      description: How long a shard must stay hot, large or cold.
+                      type: integer
+                      minimum: 1
+                      maximum: 86400
+                    cooldownSeconds:
+                      default: 300
+                      description: The rest after slots have moved.
+                      type: integer
+                      minimum: 0
+                      maximum: 86400
+                  x-kubernetes-validations:
+                    - rule: self.minShards <= self.maxShards
+                      message: minShards cannot be above maxShards
                 durability:
                   default: quorum
                   description: With `quorum` a write is acknowledged once a majority has it on disk; with `async`, before that.
@@ -720,6 +800,9 @@ spec:
                       primary:
                         description: Absent while one is being chosen.
                         type: string
+                      slots:
+                        description: The hash slots that it owns, such as `0-5460,9000-9099`.
+                        type: string
                       members:
                         type: array
                         items:
@@ -758,6 +841,24 @@ spec:
                       - shard
                       - epoch
                       - members
+                resharding:
+                  description: "While the number of shards is changing: what it will be, and how many slots have moved of those that
+                    must."
+                  type: object
+                  properties:
+                    shards:
+                      type: integer
+                      minimum: 0
+                    movedSlots:
+                      type: integer
+                      minimum: 0
+                    plannedSlots:
+                      type: integer
+                      minimum: 0
+                  required:
+                    - shards
+                    - movedSlots
+                    - plannedSlots
                 replicas:
                   description: Pods per shard that exist.
                   type: integer

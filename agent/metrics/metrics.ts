@@ -2,6 +2,7 @@ import { Registry } from 'prom-client';
 import type { MemberName } from '../../src/replication/member-options.ts';
 import type { MemberStatus } from '../../src/replication/status.ts';
 import { CLIENT_METRICS, type ClientFacts, commandDurations } from './clients.ts';
+import { MOVE_METRICS, type MoveFacts } from './moves.ts';
 import { PROCESS_METRICS, type ProcessFacts } from './process.ts';
 import { REPLICATION_METRICS } from './replication.ts';
 import { type Distribution, registerSampled, registerSampledHistogram } from './sampled.ts';
@@ -11,6 +12,7 @@ export interface Facts {
   readonly status: MemberStatus;
   readonly storage: StorageFacts;
   readonly clients: ClientFacts;
+  readonly moves: MoveFacts;
   readonly process: ProcessFacts;
   readonly fsyncs: Distribution;
 }
@@ -30,6 +32,7 @@ export class Metrics {
     registerSampled(registry, REPLICATION_METRICS, () => this.facts.status);
     registerSampled(registry, STORAGE_METRICS, () => this.facts.storage);
     registerSampled(registry, CLIENT_METRICS, () => this.facts.clients);
+    registerSampled(registry, MOVE_METRICS, () => this.facts.moves);
     registerSampled(registry, PROCESS_METRICS, () => this.facts.process);
     registerSampledHistogram(
       registry,

@@ -7,6 +7,7 @@ import type { Cluster } from '../cluster.ts';
 import { print, printable, table } from '../terminal.ts';
 
 const WATCH_INTERVAL_MS = 500;
+const ALL_SLOTS = '0-16383';
 const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 
 interface StatusOptions {
@@ -25,6 +26,7 @@ const COLUMNS: Readonly<
   SEQ: ({ state, seq }) => (state === UNREACHABLE ? '-' : seq),
   LAG: describeLag,
   KEYS: ({ keys }) => keys,
+  SLOTS: ({ name }, { primary, slots }) => (name === primary && slots !== ALL_SLOTS ? slots || undefined : undefined),
   NODE: ({ node }) => node,
   ADDRESS: ({ host, port, dataDir }) => (dataDir && host && port ? formatAddress({ host, port }) : undefined),
   PID: ({ pid }) => pid,

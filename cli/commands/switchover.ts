@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { MAX_SHARDS } from '../../src/spec/cluster.ts';
+import { MAX_SHARDS } from '../../src/spec/autoscale.ts';
 import { clusterCommand } from '../aim.ts';
 import type { ClusterState, MemberState, ShardState } from '../cluster-state.ts';
 import { askMember, type Cluster, findMember, primaryOf } from '../cluster.ts';

@@ -6,8 +6,9 @@ import { type ClusterState, type MemberState, ownReport } from '../cluster-state
 /** What the operator last wrote in the resource, brought up to date by what the members say now. */
 export function stateOf({ metadata, status }: VeloCluster, reports: ReadonlyMap<string, MemberStatus>): ClusterState {
   const conditions = status?.conditions ?? [];
-  const shards = (status?.shards ?? []).map(({ shard, epoch, primary, members }) => ({
+  const shards = (status?.shards ?? []).map(({ shard, epoch, primary, slots, members }) => ({
     shard,
+    slots,
     epoch,
     primary: primary ?? null,
     members: members.map((member) => memberState(member, reports.get(member.name))),
@@ -19,7 +20,7 @@ export function stateOf({ metadata, status }: VeloCluster, reports: ReadonlyMap<
   }
   const isReady = conditions.some(({ type, status: holds }) => type === 'Ready' && holds === 'True');
   const caughtUp = shards.every(({ members }) => members.every(({ voter, state }) => !voter || state === 'upToDate'));
-  return { name: metadata.name, ready: isReady && caughtUp, problems, shards };
+  return { name: metadata.name, ready: isReady && caughtUp, problems, resharding: status?.resharding, shards };
 }
 
 function memberState(

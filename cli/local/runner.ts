@@ -1,10 +1,12 @@
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { Controller } from '../../src/control/controller.ts';
-import { decodeRecord } from '../../src/control/record.ts';
+import { type ClusterRecord, decodeRecord } from '../../src/control/record.ts';
+import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
 import type { ClusterPlan, MemberView, ShardView } from '../../src/control/view.ts';
 import { systemClock } from '../../src/io/clock.ts';
 import { NodeDisk } from '../../src/io/node-disk.ts';
 import { peerNetwork } from '../../src/peer/network.ts';
+import { formatSlots } from '../../src/replication/slots.ts';
 import { agentSettings } from '../../src/spec/agent-settings.ts';
 import type { ClusterManifest } from '../../src/spec/cluster.ts';
 import { memberName } from '../../src/spec/names.ts';
@@ -34,6 +36,8 @@ export class Runner {
   private readonly specImport: SpecImport;
   /** Changes to the set of processes run one after another. */
   private queue: Promise<unknown> = Promise.resolve();
+  /** As it was at the start, until the controller has read it. */
+  private firstRecord: ClusterRecord | undefined;
   private stopped: boolean = false;
   private lastError: string | undefined;
 
@@ -61,13 +65,18 @@ export class Runner {
 
   async start(): Promise<void> {
     const stored = await this.records.read();
+    this.firstRecord = stored && decodeRecord(stored.text);
     await this.door.open(this.options.port);
     await this.inTurn(async () => {
       this.options.directory.writeSettings(agentSettings(this.manifest.spec));
       // Voters that the manifest has dropped since the last run must run once more, to give their vote up.
-      for (const { shard, voters, formerVoters } of stored ? decodeRecord(stored.text).shards : []) {
+      for (const { shard, voters, formerVoters } of this.firstRecord?.shards ?? []) {
         const names = [...voters, ...formerVoters.flat()].map(({ name }) => name);
         for (const name of names.toSorted()) await this.ensureMember(name, shard);
+      }
+      // Without a record, only the volumes tell how many shards there are.
+      for (let shard = 0; !stored && existsSync(this.options.directory.volumeOf(this.nameOf(shard, 0))); shard++) {
+        await this.ensureShard(shard);
       }
       await this.reconcile();
     });
@@ -88,9 +97,10 @@ export class Runner {
   }
 
   state(): ClusterState {
-    const { ready, shards } = this.controller.view();
+    const { ready, shards, resharding, overloads = [] } = this.controller.view();
     const stale = [...this.members.values()].filter((member) => member.stale).map(({ name }) => name);
     const problems = shards.flatMap(({ problem }) => problem?.message ?? []);
+    problems.push(...[resharding ?? [], overloads].flat().map(({ message }) => message));
     if (stale.length > 0) problems.push(`Restarting, one at a time: ${stale.join(', ')}.`);
     if (this.specImport.note !== undefined) problems.push(this.specImport.note);
     if (this.manifest.spec.hibernated)
@@ -99,8 +109,14 @@ export class Runner {
       name: this.manifest.metadata.name,
       ready: ready && shards.length > 0,
       problems,
-      shards: shards.map(({ shard, epoch, primary, members }) => ({
+      resharding: resharding && {
+        shards: resharding.shards,
+        movedSlots: resharding.movedSlots,
+        plannedSlots: resharding.plannedSlots,
+      },
+      shards: shards.map(({ shard, epoch, primary, slots, members }) => ({
         shard,
+        slots: formatSlots(slots),
         epoch,
         primary: primary ?? null,
         members: members.map((view) => this.memberState(view)),
@@ -130,12 +146,8 @@ export class Runner {
 
   private async reconcile(): Promise<void> {
     if (this.stopped) return;
-    const { metadata, spec } = this.manifest;
-    for (let shard = 0; shard < spec.shards; shard++) {
-      for (let ordinal = 0; ordinal < spec.replicas; ordinal++) {
-        await this.ensureMember(memberName(metadata.name, shard, ordinal), shard);
-      }
-    }
+    const { spec } = this.manifest;
+    for (let shard = 0; shard < this.shardsToRun(); shard++) await this.ensureShard(shard);
     this.controller.setPlan(this.plan());
     this.options.onChange();
     if (!this.stopped) this.specImport.reconcile(spec.hibernated ? undefined : spec.import, this.state().ready);
@@ -145,6 +157,21 @@ export class Runner {
     for (const shard of this.controller.view().shards) {
       await this.removeLeavers(shard);
       await this.restartOneStale(shard);
+    }
+    await this.removeLastShard();
+  }
+
+  private shardsToRun(): number {
+    return shardsToRun(shardWish(this.manifest.spec), this.controller.record ?? this.firstRecord);
+  }
+
+  private nameOf(shard: number, ordinal: number): string {
+    return memberName(this.manifest.metadata.name, shard, ordinal);
+  }
+
+  private async ensureShard(shard: number): Promise<void> {
+    for (let ordinal = 0; ordinal < this.manifest.spec.replicas; ordinal++) {
+      await this.ensureMember(this.nameOf(shard, ordinal), shard);
     }
   }
 
@@ -161,6 +188,7 @@ export class Runner {
     const shardCount = Math.max(...members.map(({ shard }) => shard)) + 1;
     return {
       downAfterMs: this.manifest.spec.failover.downAfterMs,
+      wish: shardWish(this.manifest.spec),
       shards: Array.from({ length: shardCount }, (_, index) => ({
         members: members
           .filter(({ shard }) => shard === index)
@@ -171,15 +199,30 @@ export class Runner {
 
   private async removeLeavers({ members }: ShardView): Promise<void> {
     for (const { name, removable } of members) {
-      if (!removable || !this.members.get(name)?.leaving) continue;
-      await this.member(name).agent.stop('SIGTERM');
+      if (removable && this.members.get(name)?.leaving) await this.remove([name], 'SIGTERM');
+    }
+  }
+
+  private async removeLastShard(): Promise<void> {
+    const last = this.controller.view().shards.at(-1);
+    if (!last?.removable || last.shard < this.shardsToRun()) return;
+    await this.remove(
+      last.members.map(({ name }) => name),
+      'SIGINT',
+    );
+    this.noteChange();
+  }
+
+  private async remove(names: readonly string[], signal: 'SIGTERM' | 'SIGINT'): Promise<void> {
+    await Promise.all(names.map((name) => this.member(name).agent.stop(signal)));
+    for (const name of names) {
       this.members.delete(name);
-      this.controller.setPlan(this.plan());
       if (this.manifest.spec.storage.whenScaled === 'delete') {
         rmSync(this.options.directory.volumeOf(name), { recursive: true, force: true });
       }
       this.options.say(`${name} has left the cluster.`);
     }
+    this.controller.setPlan(this.plan());
   }
 
   /** Replicas go first, each caught up before the next. The primary hands its role over as it stops. */
@@ -208,7 +251,9 @@ export class Runner {
   }
 
   private agentsWhere(test: (view: MemberView) => boolean): AgentProcess[] {
-    const views = this.controller.view().shards.flatMap(({ members }) => members);
+    const { shards } = this.controller.view();
+    // A shard with no slots is about to go, and would take its clients' connections with it.
+    const views = shards.flatMap(({ shard, slots, members }) => (shard === 0 || slots.length > 0 ? members : []));
     return views.filter(test).flatMap(({ name }) => this.members.get(name)?.agent ?? []);
   }
 

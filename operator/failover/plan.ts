@@ -1,4 +1,5 @@
 import { type ClusterRecord, decodeRecord } from '../../src/control/record.ts';
+import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
 import type { ClusterPlan, PlannedMember } from '../../src/control/view.ts';
 import { kinds, type Pod } from '../../src/kube/kinds.ts';
 import { RECORD_KEY } from '../../src/kube/record-store.ts';
@@ -23,7 +24,8 @@ export function planCluster(surroundings: Surroundings, previous?: ClusterPlan):
   const { cluster, objects } = surroundings;
   const record = lastSeenRecord(surroundings);
 
-  let shardCount = Math.max(cluster.spec.paused ? 1 : cluster.spec.shards, record?.shards.length ?? 0);
+  const wish = cluster.spec.paused ? undefined : shardWish(cluster.spec);
+  let shardCount = shardsToRun(wish, record);
   const isLeftOver = (shard: number): boolean =>
     objects.get(kinds.statefulSet, shardName(cluster.name, shard)) !== undefined ||
     (record === undefined && hasVolume(surroundings, shard, 0));
@@ -31,6 +33,7 @@ export function planCluster(surroundings: Surroundings, previous?: ClusterPlan):
 
   return {
     downAfterMs: cluster.spec.failover.downAfterMs,
+    wish,
     shards: Array.from({ length: shardCount }, (_, shard) => ({
       members: planMembers(surroundings, shard, record, previous?.shards[shard]?.members ?? []),
     })),
@@ -87,7 +90,10 @@ function isAboutToStop(
   return isLastToRoll || cluster.annotations[ANNOTATIONS.replace] === pod.metadata.name;
 }
 
-function lastSeenRecord({ cluster, objects }: Surroundings): ClusterRecord | undefined {
+export function lastSeenRecord({
+  cluster,
+  objects,
+}: Pick<Surroundings, 'cluster' | 'objects'>): ClusterRecord | undefined {
   const text = objects.get(kinds.configMap, objectNames(cluster.name).record)?.data?.[RECORD_KEY];
   try {
     return text === undefined ? undefined : decodeRecord(text);

@@ -13,6 +13,7 @@ import {
   ensureStatefulSets,
   hibernate,
   refreshMounts,
+  removeEmptyShards,
 } from './workloads.ts';
 
 const steps: readonly Step[] = [
@@ -23,6 +24,7 @@ const steps: readonly Step[] = [
   ensureSecrets,
   ensureSettings,
   ensureStatefulSets,
+  removeEmptyShards,
   refreshMounts,
   rollStalePods,
   deleteSpareVolumes,

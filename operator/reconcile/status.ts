@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Finding, MemberView, ShardView } from '../../src/control/view.ts';
+import type { Finding, MemberView, ReshardingView, ShardView } from '../../src/control/view.ts';
 import { kinds, type Pod } from '../../src/kube/kinds.ts';
+import { formatSlots } from '../../src/replication/slots.ts';
 import { shardName } from '../../src/spec/names.ts';
 import type { ClusterStatus, Condition, MemberStatus } from '../../src/spec/status.ts';
 import { isRouted } from '../failover/routing.ts';
@@ -39,6 +40,7 @@ export function clusterStatus(observed: Observed, outcome: Outcome): ClusterStat
     shard: shard.shard,
     epoch: shard.epoch,
     primary: shard.primary,
+    slots: formatSlots(shard.slots),
     members: shard.members.map((member) => memberStatus(member, objects.get(kinds.pod, member.name))),
   }));
   const caughtUp = view.shards.flatMap(({ members }) => members).filter((member) => member.caughtUp);
@@ -52,12 +54,17 @@ export function clusterStatus(observed: Observed, outcome: Outcome): ClusterStat
       condition(observed, 'Progressing', progress(observed, outcome)),
     ],
     shards,
+    resharding: view.resharding && reshardingStatus(view.resharding),
     replicas: firstShard?.status?.replicas ?? 0,
     selector: selectorText(clusterSelector(cluster.name)),
     members: `${caughtUp.length}/${cluster.spec.replicas * shards.length}`,
     lagEntries: Math.max(0, ...shards.flatMap(({ members }) => members.map(({ lagEntries }) => lagEntries ?? 0))),
     image: firstShard?.spec?.template.spec?.containers.find(({ name }) => name === 'velo')?.image,
   };
+}
+
+function reshardingStatus({ shards, movedSlots, plannedSlots }: ReshardingView): ClusterStatus['resharding'] {
+  return { shards, movedSlots, plannedSlots };
 }
 
 function memberStatus(
@@ -76,17 +83,25 @@ function memberStatus(
   };
 }
 
+/** A shard that is being added or removed, and holds no keys. */
+function isSpare({ shard, slots }: ShardView): boolean {
+  return shard > 0 && slots.length === 0;
+}
+
 /** Whether an application can use the cluster. */
 function readiness(observed: Observed, { blocked }: Outcome): Verdict {
   const { cluster, objects, view } = observed;
   if (view.shards.length === 0) return { holds: false, reason: 'Hibernated', message: 'spec.hibernated is set.' };
 
-  const down = view.shards.find((shard) => !shard.serving);
+  const down = view.shards.find((shard) => !shard.serving && !isSpare(shard));
   if (down) return { holds: false, ...(blocked ?? problemOf(observed, down)) };
 
-  const primaries = view.shards.map(({ primary }) => primary);
+  const primaries = view.shards.filter((shard) => !isSpare(shard)).map(({ primary }) => primary);
   const hasEndpoints = primaries.every((name) => isReady(objects.get(kinds.pod, name ?? '')));
-  if (!hasEndpoints || !isRouted(cluster.name, objects.get(kinds.service, cluster.name), primaries)) {
+  const service = objects.get(kinds.service, cluster.name);
+  // While a second shard comes or goes, the selector for one shard and that for several both lead to a primary.
+  const isLedTo = [primaries, [...primaries, undefined]].some((each) => isRouted(cluster.name, service, each));
+  if (!hasEndpoints || !isLedTo) {
     return {
       holds: false,
       reason: 'Routing',
@@ -102,8 +117,10 @@ function degradation(observed: Observed, { blocked }: Outcome): Verdict {
   const { shards } = observed.view;
   if (shards.length === 0) return { holds: false, reason: 'Hibernated', message: 'spec.hibernated is set.' };
 
-  const unwell = shards.find((shard) => !shard.ready);
+  const unwell = shards.find((shard) => !shard.ready && !shard.removable);
   if (unwell) return { holds: true, ...problemOf(observed, unwell) };
+  const [overload] = observed.view.overloads ?? [];
+  if (overload) return { holds: true, ...overload };
   return { holds: false, reason: 'Healthy', message: 'Every member votes and is caught up.' };
 }
 

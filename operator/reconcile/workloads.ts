@@ -1,7 +1,9 @@
+import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
 import type { Finding, ShardView } from '../../src/control/view.ts';
 import { kinds } from '../../src/kube/kinds.ts';
 import { objectNames, shardName } from '../../src/spec/names.ts';
 import { fingerprint } from '../cluster.ts';
+import { lastSeenRecord } from '../failover/plan.ts';
 import { disruptionBudget, networkPolicy } from '../resources/policies.ts';
 import { services } from '../resources/services.ts';
 import { memberImage, settingsConfigMap } from '../resources/settings.ts';
@@ -10,8 +12,8 @@ import type { Pass } from './pass.ts';
 
 const MOUNTED = 'velokv.io/mounted';
 
-export async function ensureServices({ cluster, client, owned }: Pass): Promise<void> {
-  for (const service of services(cluster)) {
+export async function ensureServices({ cluster, client, owned, view }: Pass): Promise<void> {
+  for (const service of services(cluster, view.shards.length)) {
     const { metadata, spec } = service;
     await owned.update(kinds.service, metadata.name, async (existing) => {
       // Apply tells ports apart by number, so it would add ours beside one that someone renumbered, and be refused.
@@ -42,7 +44,7 @@ export async function ensureStatefulSets({ cluster, owned, options, view }: Pass
     options.image,
   );
 
-  for (const shard of view.shards) {
+  for (const shard of view.shards.filter(({ removable }) => !removable)) {
     const shape = { shard: shard.shard, pods: podsNeeded(replicas, shard), image };
     await owned.update(kinds.statefulSet, shardName(cluster.name, shard.shard), (existing) =>
       statefulSet(cluster, shape, existing),
@@ -55,6 +57,18 @@ export async function ensureStatefulSets({ cluster, owned, options, view }: Pass
   if (view.shards.some(isScaling)) {
     return { reason: 'ChangingMembers', message: `Bringing each shard to ${replicas} voting members.` };
   }
+}
+
+/** The controller moves the slots. This removes the shards that it has emptied, the last first so as to leave no gap. */
+export async function removeEmptyShards(pass: Pass): Promise<Finding | void> {
+  const { cluster, owned, view } = pass;
+  const needed = shardsToRun(shardWish(cluster.spec), lastSeenRecord(pass));
+  for (const { shard, removable } of view.shards.slice(needed).toReversed()) {
+    if (!removable) break;
+    await owned.remove(kinds.disruptionBudget, shardName(cluster.name, shard));
+    await owned.remove(kinds.statefulSet, shardName(cluster.name, shard));
+  }
+  if (view.resharding) return { reason: 'Resharding', message: view.resharding.message };
 }
 
 /** A member that is scaled away keeps its pod until no quorum can need it. */

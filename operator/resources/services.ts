@@ -4,7 +4,7 @@ import { objectNames, PORTS } from '../../src/spec/names.ts';
 import type { Cluster } from '../cluster.ts';
 import { clusterSelector } from './selectors.ts';
 
-export function services(cluster: Cluster): Service[] {
+export function services(cluster: Cluster, shardCount: number): Service[] {
   const names = objectNames(cluster.name);
   const { type, annotations } = cluster.spec.service;
   const selector = clusterSelector(cluster.name);
@@ -14,7 +14,7 @@ export function services(cluster: Cluster): Service[] {
     {
       metadata: { ...metadata(cluster.name), annotations },
       // The selector belongs to routing. A lone primary gets traffic at once, whatever its kubelet has yet to report.
-      spec: { type, ports: [port('client')], publishNotReadyAddresses: cluster.spec.shards === 1 },
+      spec: { type, ports: [port('client')], publishNotReadyAddresses: shardCount <= 1 },
     },
     { metadata: { ...metadata(names.readService), annotations }, spec: { type, selector, ports: [port('read')] } },
     { metadata: metadata(names.clusterService), spec: { selector, ports: [port('cluster')] } },

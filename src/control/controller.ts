@@ -12,6 +12,8 @@ import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
 const TICK_MS = 100;
+/** How often the record is read while the shards know of moves that it lacks. */
+const RECHECK_MS = 250;
 /** A step in the record is announced at once. What members report waits up to this long. */
 const ANNOUNCE_MS = 250;
 
@@ -126,7 +128,8 @@ export class Controller {
     const doubted = this.shards.filter((shard) => shard.doubtsRecord());
     const views = this.shards.map((shard) => shard.view());
     this.resharder.observe(record, views);
-    this.keeper.refresh(doubted.length > 0);
+    const isCopyOld = this.options.clock.monotonicMs() - this.keeper.answeredAtMs > RECHECK_MS;
+    this.keeper.refresh(doubted.length > 0 || (isCopyOld && this.resharder.isBehind(record)));
 
     const trusted = this.shards.filter((shard) => !doubted.includes(shard));
     const map = (this.map = drawMap(record?.shards.slice(0, record.layout?.retiredFrom) ?? [], views, this.map));

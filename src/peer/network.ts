@@ -8,7 +8,7 @@ import { dial } from './dial.ts';
 const LINGER_MS = 2000;
 
 /** Links over authenticated WebSockets. An address is the `host:port` of a member's HTTP port. */
-export function peerNetwork(self: PeerIdentity, channel: 'replication' | 'control' | 'shards'): Network {
+export function peerNetwork(self: PeerIdentity, channel: 'replication' | 'control' | 'move' | 'shards'): Network {
   return {
     dial(address: string, listener: LinkListener): Link {
       const link = new SocketLink(listener);

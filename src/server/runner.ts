@@ -15,6 +15,7 @@ import type { Diagnostics } from './diagnostics.ts';
 import type { ImportHold } from './import-hold.ts';
 import type { Environment, Invocation } from './invocation.ts';
 import type { Logger } from './options.ts';
+import { Sampler } from './sampler.ts';
 import type { Session } from './session.ts';
 import type { ServerStats } from './stats.ts';
 import type { Tracking } from './tracking.ts';
@@ -49,6 +50,7 @@ export class Runner implements Environment {
   readonly catalog: Catalog;
   readonly scripting: Scripting;
   readonly importHold: ImportHold;
+  readonly sampler: Sampler = new Sampler();
 
   constructor(private readonly parts: RunnerParts) {
     this.catalog = parts.catalog;
@@ -148,6 +150,7 @@ export class Runner implements Environment {
     const microseconds = (performance.now() - startMs) * 1000;
     row.stats.record(microseconds);
     stats.commandsProcessed++;
+    this.sampler.offer(call, row);
     diagnostics.recordDuration(call.session, row, call.args, microseconds);
     if (diagnostics.monitors.size > 0 && row.name === 'exec') {
       diagnostics.showToMonitors(row, call.args, call.db.index, call.session.profile.address);

@@ -59,6 +59,7 @@ export class Session {
   /** Its state has changed since the member that forwards it was last told. */
   hasChanged: boolean = true;
   /** The last entry that it wrote, for WAIT. */
+  lastReplyBytes: number = 0;
   lastWriteSeq: number = 0;
   /** How long its next request has already been blocked, on another member or before an interruption. */
   waitedMs: number = 0;
@@ -92,7 +93,10 @@ export class Session {
   }
 
   reply(reply: Reply): void {
-    if (this.profile.replyMode === 'on') this.connection.output.add(encodeReply(reply, this.profile.protocol));
+    if (this.profile.replyMode !== 'on') return;
+    const text = encodeReply(reply, this.profile.protocol);
+    this.lastReplyBytes = text.length;
+    this.connection.output.add(text);
   }
 
   /** Ends the current request, after its replies. */

@@ -38,6 +38,7 @@ export function shardOf(...members) {
     primary: 'demo-0-0',
     serving: true,
     ready: true,
+    slots: [{ start: 0, end: 16_384 }],
     members: members.map((given, at) => ({
       name: `demo-0-${at}`,
       role: at ? 'replica' : 'primary',

@@ -33,7 +33,7 @@ export class Resharder {
   }
 
   /** Whether a shard has heard of a move that this copy of the record has not. */
-  private isBehind(record: ClusterRecord | undefined): boolean {
+  isBehind(record: ClusterRecord | undefined): boolean {
     return this.facts.some(({ moves }) => (moves?.lastId ?? 0) > (record?.layout?.lastMoveId ?? Infinity));
   }
 
@@ -53,7 +53,7 @@ export class Resharder {
 
   /** Whether the shard holds nothing and is wanted for nothing, so that its members may be stopped. */
   isRemovable(record: ClusterRecord | undefined, shard: number): boolean {
-    if (!record || !isLaidOut(record)) return false;
+    if (!record || !isLaidOut(record) || this.isBehind(record)) return false;
     const { goal, retiredFrom = Infinity } = record.layout;
     if (shard >= record.shards.length && shard >= retiredFrom) return true;
     if (shard >= record.shards.length) return shard >= goal.length && steps.ownAllSlots(record, this.facts);

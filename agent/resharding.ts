@@ -1,0 +1,55 @@
+import { systemClock } from '../src/io/clock.ts';
+import type { PeerIdentity } from '../src/peer/credentials.ts';
+import { peerNetwork } from '../src/peer/network.ts';
+import type { LoadReport } from '../src/replication/load.ts';
+import type { Member } from '../src/replication/member.ts';
+import type { MoveReport } from '../src/replication/move.ts';
+import type { Server } from '../src/server/server.ts';
+import { LoadMeter } from '../src/sharding/moves/load-meter.ts';
+import { Mover } from '../src/sharding/moves/mover.ts';
+import type { Sharding } from '../src/sharding/sharding.ts';
+import type { Logger } from './log.ts';
+import type { LiveSettings } from './settings.ts';
+import type { Volume } from './volume.ts';
+
+export interface ReshardingParts {
+  readonly self: PeerIdentity;
+  readonly member: Member;
+  readonly server: Server;
+  readonly sharding: Sharding;
+  readonly volume: Volume;
+  readonly settings: LiveSettings;
+  readonly log: Logger;
+}
+
+/** A member's part in changing the number of shards: it moves slots and, under `autoscale`, measures their load. */
+export class Resharding {
+  readonly mover: Mover;
+  private meter: LoadMeter | undefined;
+
+  constructor(parts: ReshardingParts) {
+    const { self, member, server, sharding, volume, settings, log } = parts;
+    const { ledger, holdings, locks, directory } = sharding;
+    this.mover = new Mover({
+      ...{ ledger, holdings, locks, directory },
+      clock: systemClock,
+      network: peerNetwork(self, 'move'),
+      pins: member.pins,
+      log: volume.log,
+      store: volume.store,
+      hasTransactions: () => !sharding.transactions.isIdle,
+      note: (level, message) => log[level](message),
+      onProgress: () => member.changed(),
+    });
+    settings.follow(({ autoscale }) => {
+      this.meter = autoscale && (this.meter ?? new LoadMeter(systemClock, volume.store));
+      server.parts.runner.sampler.meter = this.meter;
+    });
+  }
+
+  /** What controllers plan from. Only a primary has anything to say. */
+  details(): { moves?: MoveReport; load?: LoadReport } {
+    const moves = this.mover.report();
+    return moves ? { moves, load: this.meter?.report(moves.owned) } : {};
+  }
+}
