@@ -6,6 +6,8 @@ import type { Assignment, Peer } from '../src/replication/assignment.ts';
 import { memberStatusSchema } from '../src/replication/status.ts';
 
 const REFRESH_INTERVAL_MS = 500;
+/** Every replica is out of step for a moment after a change of primary, and must not be called down for long. */
+const UNSETTLED_REFRESH_INTERVAL_MS = 50;
 const ASK_TIMEOUT_MS = 1000;
 /** Sentinel clients use short timeouts, so a silent member is not waited for once its ports are known. */
 const PATIENCE_MS = 40;
@@ -56,11 +58,13 @@ export class Roster {
 
   private async refresh({ name, address }: Peer): Promise<void> {
     let asked = this.asked.get(address);
-    if (asked === undefined || performance.now() - asked.atMs > REFRESH_INTERVAL_MS) {
+    const known = this.known.get(address);
+    const intervalMs = known?.reachable && !known.upToDate ? UNSETTLED_REFRESH_INTERVAL_MS : REFRESH_INTERVAL_MS;
+    if (asked === undefined || performance.now() - asked.atMs > intervalMs) {
       asked = { atMs: performance.now(), done: this.describe(address) };
       this.asked.set(address, asked);
     }
-    const essential = name === this.assignment()?.primary?.name && !this.known.has(address);
+    const essential = name === this.assignment()?.primary?.name && known === undefined;
     await Promise.race([asked.done, delay(essential ? ASK_TIMEOUT_MS : PATIENCE_MS, undefined, { ref: false })]);
   }
 

@@ -102,10 +102,7 @@ export class Sentinel {
   }
 
   private async failover(topology: Topology): Promise<Reply> {
-    const primary = requirePrimary(topology);
-    if (!topology.members.some((member) => member !== primary && member.upToDate)) {
-      throw new ReplyError('NOGOODSLAVE No suitable replica to promote');
-    }
+    if (topology.voters < 2) throw new ReplyError('NOGOODSLAVE No suitable replica to promote');
     await this.options.switchover();
     return OK;
   }

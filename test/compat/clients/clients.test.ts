@@ -73,6 +73,12 @@ test('redis-py works on its defaults', async () => {
   expect(stdout).toBe('done\n');
 });
 
+test('redis-py, with Sentinel and without, sees no error and no repeat through switchovers', async () => {
+  const ports = [cluster.port, ...(await cluster.members()).map(({ sentinelPort }) => sentinelPort)].map(String);
+  const { stdout } = await promisify(execFile)(PYTHON, ['use_sentinel.py', ...ports], { cwd: PROGRAMS });
+  expect(stdout).toBe('done\n');
+});
+
 test('C2: with many producers and consumers on BLMOVE, each item is delivered exactly once', async () => {
   // Every member takes clients, so half of these are forwarded.
   const ports = (await cluster.members()).map(({ port }) => port);
