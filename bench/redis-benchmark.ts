@@ -10,10 +10,27 @@ export interface Load {
   readonly clients?: number;
 }
 
+export interface Outcome {
+  /** Requests per second. */
+  readonly rate: number;
+  /** The 99.9th percentile of latency, or the nearest above it that `redis-benchmark` reports. */
+  readonly tailMs: number;
+}
+
 /** Requests per second, as `redis-benchmark` measures them. It exits at the first error reply. */
 export async function redisBenchmark(port: number, load: Load): Promise<number> {
+  return (await benchmarkWithTail(port, load)).rate;
+}
+
+export async function benchmarkWithTail(port: number, load: Load): Promise<Outcome> {
   const { command, requests, keys = 100_000, pipeline = 1, clients = 50 } = load;
-  const flags = ['-h', '127.0.0.1', '-p', port, '-n', requests, '-r', keys, '-P', pipeline, '-c', clients, '--csv'];
-  const { stdout } = await promisify(execFile)('redis-benchmark', [...flags.map(String), ...command]);
-  return Number(stdout.trim().split('\n')[1].split('","')[1]);
+  const flags = ['-h', '127.0.0.1', '-p', port, '-n', requests, '-r', keys, '-P', pipeline, '-c', clients];
+  const { stdout } = await promisify(execFile)('redis-benchmark', [...flags.map(String), ...command], {
+    maxBuffer: Infinity,
+  });
+  const percentiles = [...stdout.matchAll(/^([\d.]+)% <= ([\d.]+) milliseconds/gm)];
+  return {
+    rate: Number(/throughput summary: ([\d.]+)/.exec(stdout)![1]),
+    tailMs: Number(percentiles.find(([, share]) => Number(share) >= 99.9)![2]),
+  };
 }

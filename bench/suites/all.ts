@@ -2,6 +2,7 @@ import type { Suite } from '../suite.ts';
 import { kubernetes } from './kubernetes.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
+import { footprint } from './footprint.ts';
 import { speed } from './speed.ts';
 import { jobs } from './jobs.ts';
 import { moving } from './moving.ts';
@@ -13,6 +14,7 @@ export const suites: readonly Suite[] = [
   jobs,
 
   // Footprint
+  footprint,
 
   // Failures
   kubernetes,

@@ -21,7 +21,7 @@ const storage = z.strictObject({
     .describe("Each member's volume. It can grow but not shrink."),
   class: objectName.optional().describe("The volumes' StorageClass; by default, Kubernetes's. It cannot be changed."),
   inlineThresholdBytes: integer(0, 1024).default(64).describe('Values up to this long are kept beside their key.'),
-  segmentSize: size('4Ki', '1Mi').default('16Ki').describe('The unit in which longer values are compressed and read.'),
+  segmentSize: size('4Ki', '1Mi').default('64Ki').describe('The most of longer values that is written at once.'),
   compression: z.enum(['zstd', 'none']).default('zstd').describe('How longer values are compressed.'),
   logRetention: z
     .strictObject({

@@ -16,7 +16,7 @@ import { visitTreePages } from './tree-pages.ts';
 const MAX_BUCKETS = 32;
 /** A group is rewritten at about this many deltas, or once they hold this share of its keys or have staled this of its bytes. */
 const MAX_DELTAS = 24;
-const MAX_DELTA_SHARE = 0.3;
+const MAX_DELTA_SHARE = 0.25;
 const MAX_STALE_SHARE = 0.3;
 /** A rewrite moves the group's values out of pages that are emptier than this, so that the pages come free. */
 const MIN_FULLNESS = 0.8;

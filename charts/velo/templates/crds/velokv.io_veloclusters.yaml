@@ -203,8 +203,8 @@ spec:
                       minimum: 0
                       maximum: 1024
                     segmentSize:
-                      default: 16Ki
-                      description: The unit in which longer values are compressed and read.
+                      default: 64Ki
+                      description: The most of longer values that is written at once.
                       type: string
                       maxLength: 24
                       pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
