@@ -121,19 +121,21 @@ describe('a record', () => {
     await underLoad({ members: 2, controllers: 2 }, async (cluster) => {
       const { network, records, operators } = cluster;
       const [slow, other] = operators;
+      let lone, rest;
       other.kill();
       records.onWrite = () => {
         if (!cluster.record.primary) return;
+        [lone, rest] = cluster.record.primary.name === 'm0' ? cluster.nodes : cluster.nodes.toReversed();
         slow.process.pause();
         records.stored = undefined;
-        records.onWrite = () => network.separate(other.name, ['m0']);
-        network.separate(slow.name, ['m1', 'api']);
+        records.onWrite = () => network.separate(other.name, [lone.name]);
+        network.separate(slow.name, [rest.name, 'api']);
         other.start();
       };
       network.separate('m0', ['m1']);
       await cluster.until('the rebuild', () => cluster.record?.change?.cause === 'rebuild', 5000, 0);
       slow.process.resume();
-      await cluster.until('the lone voter to serve', () => cluster.nodes[0].member.role === 'primary');
+      await cluster.until('the lone voter to serve', () => lone.member.role === 'primary');
       await cluster.run(1000);
     });
   });
