@@ -35,6 +35,23 @@ const LINE_FEED = 0x0a;
 const INCOMPLETE = -2;
 const NEGATIVE = -1;
 
+const MAX_NAME_BYTES = 24;
+/** Command names that were read lately. Reusing one saves making the string, and hashing it to find the command. */
+const recentNames: Bytes[] = Array.from({ length: 256 }, () => '');
+
+function readName(input: Input, end: number): Bytes {
+  const { buffer, offset } = input;
+  const length = end - offset;
+  if (length > MAX_NAME_BYTES) return input.slice(offset, end);
+
+  let slot = 0;
+  for (let index = offset; index < end; index++) slot = (slot * 31 + buffer[index]) & 0xff;
+  const name = recentNames[slot];
+  let same = 0;
+  while (same < name.length && name.charCodeAt(same) === buffer[offset + same]) same++;
+  return same === length && name.length === length ? name : (recentNames[slot] = input.slice(offset, end));
+}
+
 /** Turns a client's bytes into requests: arrays of bulk strings, or inline lines. */
 export class RequestDecoder {
   private readonly input: Input = new Input();
@@ -76,7 +93,8 @@ export class RequestDecoder {
       if (input.buffer[end] !== CARRIAGE_RETURN || input.buffer[end + 1] !== LINE_FEED) {
         throw new ProtocolError('a bulk string is longer than its declared length');
       }
-      this.args.push(input.slice(input.offset, end));
+      const { args } = this;
+      args.push(args.length === 0 ? readName(input, end) : input.slice(input.offset, end));
       input.offset = end + 2;
       this.argumentBytes = INCOMPLETE;
     } while (--this.missingArguments > 0);

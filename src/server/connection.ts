@@ -19,6 +19,8 @@ export const MAX_UNREAD_PIPELINE_BYTES: number = 256 * MIB;
 const LINGER_MS = 10_000;
 
 export interface ConnectionHandler {
+  /** A run of requests is about to be handled. */
+  onTurn(): void;
   /** For the next request. */
   limits(): RequestLimits;
   /** Answers a request, or holds the connection. */
@@ -156,6 +158,7 @@ export class Connection {
 
   private pump(): void {
     if (this.isClosed) return;
+    this.handler.onTurn();
     let isDry = this.handleRequests();
     if (isDry && this.inbox.length > 0) {
       this.feedFromInbox();

@@ -65,9 +65,8 @@ export class Executor {
 
   execute(session: Session, row: Row, args: Bytes[]): void {
     const { keyspace, runner, tracking } = this.parts;
-    const wallMs = Date.now();
+    const { wallMs, nowMs: startMs } = runner.clock;
     const now = this.parts.importHold.dataTime(wallMs);
-    const startMs = performance.now();
     const call = new Invocation(runner, session, args, now, session.profile.protocol);
     if (this.long === undefined) keyspace.begin(now, this.mayWrite);
     session.lastActiveMs = wallMs;
@@ -80,7 +79,7 @@ export class Executor {
   executeQueued(exec: { session: Session; now: number }, row: Row, args: readonly Bytes[]): void {
     const { runner } = this.parts;
     const { session, now } = exec;
-    const startMs = performance.now();
+    const startMs = runner.clock.nowMs;
     const call = new Invocation(runner, session, args, now, session.profile.protocol);
     runner.answer(session, row, runner.complete(runner.start(call, row, session.profile.address), row));
     runner.account(call, row, startMs);

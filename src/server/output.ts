@@ -21,11 +21,25 @@ const MAX_WRITE_BYTES = 1024 * 1024;
 /** Lets replies leave as the entries that they could have seen are committed. */
 export class ReplyGate {
   private waiting: Output[] = [];
+  private isScheduled: boolean = false;
 
   constructor(readonly member: Pick<Serving, 'appliedSeq' | 'releasedSeq'>) {}
 
   enlist(output: Output): void {
     this.waiting.push(output);
+  }
+
+  /**
+   * Replies that need not wait still leave together, once this turn's input has been handled. Writing each as it is
+   * made wakes the client up for every one of them, which costs more than the command.
+   */
+  releaseSoon(): void {
+    if (this.isScheduled) return;
+    this.isScheduled = true;
+    setImmediate(() => {
+      this.isScheduled = false;
+      this.release();
+    });
   }
 
   release(): void {
@@ -51,7 +65,7 @@ export class Output {
     private readonly stream: Duplex,
     private readonly gate: ReplyGate,
     private readonly stats: ServerStats,
-    /** Called after batches that had to wait have left. */
+    /** Called after batches have left. */
     private readonly onProgress: () => void,
   ) {}
 
@@ -83,7 +97,8 @@ export class Output {
       batch.text = this.framing ? this.framing(text, 1, false) : text;
       batch.seq = 0;
       this.batchedBytes += batch.text.length;
-      this.drain();
+      this.enlist();
+      this.gate.releaseSoon();
     };
   }
 
@@ -104,10 +119,7 @@ export class Output {
   }
 
   private send(text: Bytes, seq: number): void {
-    if (this.batches.length === 0 && seq <= this.gate.member.releasedSeq) {
-      this.write(text);
-      return;
-    }
+    if (seq <= this.gate.member.releasedSeq) this.gate.releaseSoon();
     this.batches.push({ text, seq });
     this.batchedBytes += text.length;
     this.enlist();

@@ -11,6 +11,7 @@ import type { Scripting } from '../scripting/scripting.ts';
 import type { Guard } from './acl/guard.ts';
 import { describeDenial } from './acl/permissions.ts';
 import { ANSWERED, type Catalog, type Row } from './catalog.ts';
+import { CommandClock } from './command-clock.ts';
 import type { Diagnostics } from './diagnostics.ts';
 import type { ImportHold } from './import-hold.ts';
 import type { Environment, Invocation } from './invocation.ts';
@@ -47,6 +48,7 @@ export interface RunnerParts {
 
 /** Runs single commands, wherever they come from, and keeps account of them. Log entries are the executor's matter. */
 export class Runner implements Environment {
+  readonly clock: CommandClock = new CommandClock();
   readonly catalog: Catalog;
   readonly scripting: Scripting;
   readonly importHold: ImportHold;
@@ -147,7 +149,7 @@ export class Runner implements Environment {
   /** Records a client's command, which has taken the time since `startMs`. */
   account(call: Invocation, row: Row, startMs: number): void {
     const { stats, diagnostics } = this.parts;
-    const microseconds = (performance.now() - startMs) * 1000;
+    const microseconds = (this.clock.lap() - startMs) * 1000;
     row.stats.record(microseconds);
     stats.commandsProcessed++;
     this.sampler.offer(call, row);

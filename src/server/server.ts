@@ -98,9 +98,10 @@ export class Server {
   }
 
   private open(stream: Duplex, port: Port, isForwarded: boolean): Session {
-    const { blocking, clients, forwarder, gate, stats } = this.parts;
+    const { blocking, clients, forwarder, gate, runner, stats } = this.parts;
     const session = new Session(this.newProfile(stream as Partial<Socket>, port), isForwarded);
     const handler = {
+      onTurn: (): void => runner.clock.restart(),
       limits: (): RequestLimits => this.limitsFor(session),
       handle: (args: Bytes[]): void => this.handle(session, args),
       hasAnswersComing: (): boolean => session.isRunning || (session.link?.unanswered.length ?? 0) > 0,
