@@ -4,6 +4,10 @@ import { applyEffect } from './apply-effect.ts';
 import type { EventClass } from './database.ts';
 import { EffectWriter } from './effect-codec.ts';
 import type { Effect } from './effect.ts';
+import { spellOut, speltBytes } from './spell-out.ts';
+
+/** Writing a longer value out would hold the member up for too long. */
+const MAX_SPELT_BYTES = 8 * 1024 * 1024;
 
 /** Hears of changes as they are made, in the middle of a command. It takes note, and must not change keys itself. */
 export interface KeyspaceListener {
@@ -50,8 +54,24 @@ export class Journal {
 
   perform(effect: Effect): void {
     this.assertWritable();
+    if (this.isLeaving !== undefined && this.performInFull(effect)) return;
     applyEffect(this.keys, effect);
     this.record(effect);
+  }
+
+  /**
+   * A shard that is copying the target of a move or copy, and not its source, could not replay it. So the value is
+   * written instead. Returns whether the effect was one of those.
+   */
+  performInFull(effect: Effect): boolean {
+    if (!('to' in effect) || !this.isLeaving?.(effect.to.key) || this.isLeaving(effect.key)) return false;
+    const { space, key, to } = effect;
+    const stored = this.keys.get(space, key)!;
+    if (speltBytes(stored) > MAX_SPELT_BYTES) return false;
+
+    for (const writing of Array.from(spellOut(to, stored))) this.perform(writing);
+    if (effect.type === 'move') this.perform({ type: 'delete', space, key });
+    return true;
   }
 
   mayReclaim(key: Bytes): boolean {

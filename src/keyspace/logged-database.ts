@@ -7,7 +7,6 @@ import { type Collection, type Database, type EventClass, Kind, WRONG_TYPE } fro
 import { Hash, hasExpiringFields } from './hash.ts';
 import type { Journal } from './journal.ts';
 import { LoggedCollection } from './logged-collection.ts';
-import { spellOut } from './spell-out.ts';
 import { readStringRange, stringLength } from './string-value.ts';
 
 /** V8's longest string is 24 bytes short of Redis's. */
@@ -120,8 +119,7 @@ export class LoggedDatabase implements Database {
 
   move(key: Bytes, target: Database, targetKey: Bytes): void {
     target.delete(targetKey);
-    if (this.copyInFull(key, target, targetKey)) this.journal.perform({ type: 'delete', space: this.index, key });
-    else this.journal.perform({ type: 'move', space: this.index, key, to: { space: target.index, key: targetKey } });
+    this.journal.perform({ type: 'move', space: this.index, key, to: { space: target.index, key: targetKey } });
     this.settle(target, targetKey);
   }
 
@@ -129,7 +127,7 @@ export class LoggedDatabase implements Database {
     const { journal } = this;
     const effect = { type: 'copy', space: this.index, key, to: { space: target.index, key: targetKey } } as const;
     target.delete(targetKey);
-    if (this.copyInFull(key, target, targetKey)) return this.settle(target, targetKey);
+    if (journal.performInFull(effect)) return this.settle(target, targetKey);
     journal.assertWritable();
     // Recorded first, so that a copy which is abandoned half-way still shows that the store has changed.
     journal.record(effect);
@@ -147,15 +145,6 @@ export class LoggedDatabase implements Database {
 
   notify(eventClass: EventClass, event: string, key: Bytes): void {
     for (const listener of this.journal.listeners) listener.event?.(this.index, eventClass, event, key);
-  }
-
-  /** A shard that is copying `targetKey` but not `key` could not replay a move or a copy, so it is given the value. */
-  private copyInFull(key: Bytes, target: Database, targetKey: Bytes): boolean {
-    const { journal } = this;
-    if (!journal.isLeaving?.(targetKey) || journal.isLeaving(key)) return false;
-    const effects = spellOut(journal.keys.get(this.index, key)!, { space: target.index, key: targetKey });
-    for (const effect of effects ?? []) journal.perform(effect);
-    return effects !== undefined;
   }
 
   /** Ends a move or a copy. */

@@ -1,5 +1,5 @@
 import { Controller } from '../../src/control/controller.ts';
-import type { ControlEvent } from '../../src/control/view.ts';
+import type { ClusterPlan, ControlEvent } from '../../src/control/view.ts';
 import { DEFAULT_SETTINGS, type ReplicationSettings } from '../../src/replication/settings.ts';
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
@@ -78,7 +78,7 @@ export class SimCluster {
   /** Members from this ordinal on are leaving. */
   size = 0;
   private readonly volumes: SimNode[] = [];
-  private readonly primaries = new Map<number, string>();
+  private readonly primaries = new Map<string, string>();
 
   static async ready(options: ClusterOptions) {
     const cluster = new SimCluster(options);
@@ -130,13 +130,13 @@ export class SimCluster {
     this.story.push(`${this.scheduler.nowMs.toFixed(1).padStart(9)} ${what}`);
   }
 
-  notePrimary(epoch: number, id: string) {
-    const other = this.primaries.get(epoch) ?? id;
+  notePrimary(epoch: number, id: string, lineage = '') {
+    const other = this.primaries.get(`${lineage} ${epoch}`) ?? id;
     if (other !== id) this.scheduler.failure ??= new Violation(`epoch ${epoch} has two primaries: ${other} and ${id}`);
-    this.primaries.set(epoch, id);
+    this.primaries.set(`${lineage} ${epoch}`, id);
   }
 
-  plan() {
+  plan(): ClusterPlan {
     const members = this.nodes.map(({ name, address }, ordinal) => ({ name, address, leaving: ordinal >= this.size }));
     return { downAfterMs: this.settings.downAfterMs, shards: [{ members }] };
   }

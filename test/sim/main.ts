@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
-import { simulate } from './simulation.ts';
+import { simulateShards } from './sharded/simulation.ts';
+import { simulate as simulateShard } from './simulation.ts';
 
 const { values } = parseArgs({
   options: {
@@ -7,8 +8,10 @@ const { values } = parseArgs({
     from: { type: 'string' },
     seeds: { type: 'string' },
     seconds: { type: 'string' },
+    sharded: { type: 'boolean' },
   },
 });
+const simulate = values.sharded ? simulateShards : simulateShard;
 
 function wholeNumber(name: keyof typeof values, fallback: number) {
   const value = Number(values[name] ?? fallback);
@@ -32,13 +35,21 @@ async function explore(from: number, count: number, seconds: number) {
   const startedAt = performance.now();
   let seed = from;
   let failures = 0;
-  const tally = { 'Leading epoch': 0, 'Dropping entries': 0, 'Starting a full sync': 0, 'Resuming the full sync': 0 };
+  const tally = {
+    'Leading epoch': 0,
+    'Dropping entries': 0,
+    'Starting a full sync': 0,
+    'Resuming the full sync': 0,
+    'Moved slots': 0,
+    'was held up': 0,
+  };
   process.on('exit', () => {
-    const [epochs, tails, syncs, resumed] = Object.values(tally);
+    const [epochs, tails, syncs, resumed, moves, heldUp] = Object.values(tally);
     console.log(`${seed - from} seeds from ${from}, ${failures} failed.`);
     console.log(
       `They had ${epochs} primaries, ${tails} dropped tails, ${syncs} full syncs and ${resumed} resumed ones.`,
     );
+    if (values.sharded) console.log(`Slots moved ${moves} times, and were held up ${heldUp} times.`);
   });
   process.on('SIGINT', () => process.exit(1));
 
@@ -47,7 +58,9 @@ async function explore(from: number, count: number, seconds: number) {
       const { story } = (await simulate({ seed })).cluster;
       for (const text of Object.keys(tally)) tally[text] += story.filter((line) => line.includes(text)).length;
     } catch (error) {
-      console.log(`${(error as Error).message.split('\n')[0]}\n  Replay: make sim ARGS="--seed ${seed}"`);
+      console.log(
+        `${(error as Error).message.split('\n')[0]}\n  Replay: make sim ARGS="${values.sharded ? '--sharded ' : ''}--seed ${seed}"`,
+      );
       failures++;
       process.exitCode = 1;
     }

@@ -2,7 +2,7 @@ import { MAX_FRAME_BYTES, type Link, type LinkListener, type Network } from '../
 import type { Random } from '../support/random.ts';
 import type { Scheduler, SimProcess } from './scheduler.ts';
 
-export type Port = 'peer' | 'control';
+export type Port = 'peer' | 'control' | 'shards' | 'move';
 export type Acceptor = (port: Port, link: Link, from: string) => LinkListener;
 
 /** One end of a connection. As in TCP, what a partition holds up arrives late and in order, or never. */

@@ -2,12 +2,14 @@ import type { Entry } from '../../src/binlog/entry.ts';
 import { Log } from '../../src/binlog/log.ts';
 import { isDiskFull, type Disk } from '../../src/io/disk.ts';
 import { Keyspace } from '../../src/keyspace/keyspace.ts';
+import type { MemberHooks } from '../../src/replication/member-options.ts';
 import { Member } from '../../src/replication/member.ts';
 import { openStore } from '../../src/storage/open.ts';
 import type { Store } from '../../src/storage/store.ts';
 import { diskError, SimDisk } from '../support/sim-disk.ts';
 import type { SimCluster } from './cluster.ts';
 import { Front } from './front.ts';
+import type { Acceptor } from './network.ts';
 import { SimProcess } from './scheduler.ts';
 
 /** The lease allows for clocks whose rates differ by a tenth. */
@@ -22,12 +24,20 @@ export interface Running {
   readonly front: Front;
 }
 
+/** What runs beside the member, for as long as its process does. */
+export interface Extension {
+  readonly hooks: Partial<MemberHooks>;
+  /** Returns what accepts links on the further ports. */
+  start(running: Running): Acceptor;
+}
+
 /** A pod: a volume, and the process that runs the real log, store and member on it. */
 export class SimNode {
   disk!: SimDisk;
   process: SimProcess | undefined;
   running: Running | undefined;
   address: string;
+  shard = 0;
   /** The id that the volume was made with. */
   id = '';
   fsync: 'works' | 'fails' | 'hangs' = 'works';
@@ -41,7 +51,7 @@ export class SimNode {
 
   constructor(
     readonly name: string,
-    private readonly cluster: SimCluster,
+    protected readonly cluster: SimCluster,
     /** A follower has no controller, only these. */
     readonly seeds?: string[],
   ) {
@@ -103,6 +113,10 @@ export class SimNode {
     if (this.process === process) this.kill();
   }
 
+  protected extend(_process: SimProcess, _disk: Disk): Extension | undefined {
+    return undefined;
+  }
+
   private async sync(process: SimProcess) {
     await process.sleep(this.cluster.random.next() * this.fsyncMs);
     while (this.fsync === 'hangs') await process.sleep(50);
@@ -114,9 +128,10 @@ export class SimNode {
     const log = await Log.open(disk, { fileBytes: options.logFileBytes ?? 4096 });
     const store = await openStore(disk, { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024 });
     const keyspace = new Keyspace(store);
+    const extension = this.extend(process, disk);
     const member = await Member.open({
       cluster: this.cluster.name,
-      shard: 0,
+      shard: this.shard,
       name: this.name,
       freshId: this.id,
       clock: process,
@@ -129,6 +144,7 @@ export class SimNode {
       store,
       settings,
       hooks: {
+        ...extension?.hooks,
         note: (_, message) => this.cluster.note(`${this.name}: ${message}`),
         fail: (error) => this.die(process, error),
         rescue: async (entries) => void this.rescued.push(...entries),
@@ -137,12 +153,16 @@ export class SimNode {
     if (!process.alive) return;
 
     this.running = { member, store, log, keyspace, front: new Front(member, keyspace) };
-    member.listen({ onChange: () => member.role === 'primary' && this.cluster.notePrimary(member.epoch, this.id) });
-    network.listen(this.address, process, (port, link, from) =>
-      port === 'control'
-        ? member.acceptController(link)
-        : member.acceptPeer(link, from.startsWith('follower') ? 'follower' : 'member'),
-    );
+    member.listen({
+      onChange: () =>
+        member.role === 'primary' && this.cluster.notePrimary(member.epoch, this.id, member.assignment?.lineage),
+    });
+    const acceptOthers = extension?.start(this.running);
+    network.listen(this.address, process, (port, link, from) => {
+      if (port === 'control') return member.acceptController(link);
+      if (port !== 'peer' && acceptOthers) return acceptOthers(port, link, from);
+      return member.acceptPeer(link, from.startsWith('follower') ? 'follower' : 'member');
+    });
   }
 
   /** Only a failing disk may end a process. The kubelet starts it again. */

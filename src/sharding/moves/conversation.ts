@@ -29,11 +29,11 @@ const messageSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('begin') }),
   z.object({ type: z.enum(['load', 'mirror']), progress: progressSchema }),
   /** The seal is committed, and every entry before it has been sent. */
-  z.object({ type: z.literal('sealed') }),
+  z.object({ type: z.literal('sealed'), seq: z.int() }),
 
   z.object({ type: z.literal('ready'), progress: progressSchema.optional() }),
   z.object({ type: z.literal('taken') }),
-  z.object({ type: z.literal('adopted'), wallMs: z.number() }),
+  z.object({ type: z.literal('adopted'), seq: z.int(), wallMs: z.number() }),
   z.object({ type: z.literal('refused'), reason: z.string() }),
 ]);
 export type Message = z.infer<typeof messageSchema>;

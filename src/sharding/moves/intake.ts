@@ -1,5 +1,6 @@
 import type { Database } from '../../keyspace/database.ts';
 import type { Move } from '../../replication/move.ts';
+import { noteCauses } from '../causes.ts';
 import { writeOwnership } from '../ownership.ts';
 import { addSlots } from '../../replication/slots.ts';
 import { type Conversation, Interrupted, type Progress, type Received } from './conversation.ts';
@@ -33,11 +34,11 @@ export class Intake {
     if (!this.hasAdopted(move)) {
       this.admit(conversation, offer);
       conversation.send({ type: 'ready', progress: this.isIntact(move) ? this.copy?.progress : undefined });
-      await this.receiveRange(conversation, move);
-      await this.adopt(conversation, move);
+      await this.adopt(conversation, move, await this.receiveRange(conversation, move));
     }
+    const seq = this.parts.ledger.member.appliedSeq;
     await this.term.commit();
-    conversation.send({ type: 'adopted', wallMs: this.parts.clock.wallMs() });
+    conversation.send({ type: 'adopted', seq, wallMs: this.parts.clock.wallMs() });
   }
 
   private hasAdopted({ id, from }: Move): boolean {
@@ -65,10 +66,11 @@ export class Intake {
     this.current = { conversation, offer };
   }
 
-  private async receiveRange(conversation: Conversation, move: Move): Promise<void> {
+  /** Resolves to the seq up to which the source's log holds the seal. */
+  private async receiveRange(conversation: Conversation, move: Move): Promise<number> {
     for (;;) {
       const message = await conversation.receive('begin', 'load', 'mirror', 'sealed');
-      if (message.type === 'sealed') return;
+      if (message.type === 'sealed') return message.seq;
       if (message.type === 'begin') await this.begin(conversation, move);
       else await this.take(conversation, move, message);
       // Answering only what is committed keeps the replicas close behind, so that the adoption commits quickly.
@@ -111,10 +113,11 @@ export class Intake {
   }
 
   /** A flush of all shards that the source has applied and this one has not holds a lock, and so is waited for. */
-  private adopt(conversation: Conversation, move: Move): Promise<void> {
+  private adopt(conversation: Conversation, move: Move, sealSeq: number): Promise<void> {
     const { holdings, locks } = this.parts;
     const adopt = (_copy: Copy, system: Database): void => {
       const owned = addSlots(holdings.current.owned, move);
+      noteCauses(system, [{ shard: move.from, seq: sealSeq }]);
       changeHistory(system, ({ lastAdoptedIds }) => ({ lastAdoptedIds: { ...lastAdoptedIds, [move.from]: move.id } }));
       writeOwnership(system, { ...holdings.current, owned, adopting: [] });
       this.copy = undefined;

@@ -3,6 +3,7 @@ import { compareLogPositions } from '../../io/log-position.ts';
 import type { Move } from '../../replication/move.ts';
 import type { Pin } from '../../replication/pins.ts';
 import { slotOf } from '../../storage/position.ts';
+import { noteCauses } from '../causes.ts';
 import { writeOwnership } from '../ownership.ts';
 import { addSlots, removeSlots } from '../../replication/slots.ts';
 import { type Conversation, Interrupted, type Message, type Progress, WINDOW } from './conversation.ts';
@@ -20,6 +21,8 @@ const MAX_ROUNDS = 12;
 const MAX_BAR_MS = 150;
 const BAR_BACKOFF_MS = 100;
 const MAX_CLOCK_SKEW_MS = 2000;
+
+type Adopted = Extract<Message, { type: 'adopted' }>;
 
 /** The source's side of one move: copies the range while it is served, seals it, and lets go once it is adopted. */
 export class Sender {
@@ -44,8 +47,7 @@ export class Sender {
     conversation.send({ type: 'offer', move, epoch: term.epoch, seed: parts.store.seed });
 
     const answer = await conversation.receive('ready', 'adopted');
-    const adoptedAtMs = answer.type === 'adopted' ? answer.wallMs : await this.handOver(answer.progress);
-    await this.letGo(adoptedAtMs);
+    await this.letGo(answer.type === 'adopted' ? answer : await this.handOver(answer.progress));
   }
 
   close(): void {
@@ -58,8 +60,7 @@ export class Sender {
     return this.move.start <= slot && slot < this.move.end;
   };
 
-  /** Resolves to the time of the adoption, by the destination's clock. */
-  private async handOver(earlier: Progress | undefined): Promise<number> {
+  private async handOver(earlier: Progress | undefined): Promise<Adopted> {
     for (let pin = earlier && this.resume(earlier); ; pin = undefined) {
       try {
         await this.sendSnapshot(pin ?? (await this.begin()));
@@ -72,9 +73,9 @@ export class Sender {
       }
     }
     await this.awaitAnswers(WINDOW - 1);
-    this.conversation.send({ type: 'sealed' });
+    this.conversation.send({ type: 'sealed', seq: this.progress.seq });
     await this.awaitAnswers(0);
-    return (await this.conversation.receive('adopted')).wallMs;
+    return this.conversation.receive('adopted');
   }
 
   private resume(progress: Progress): Pin | undefined {
@@ -164,16 +165,17 @@ export class Sender {
   }
 
   /** A restore cuts each log at the same time by its own clock, and must find the keys in one of the two. */
-  private async letGo(adoptedAtMs: number): Promise<void> {
+  private async letGo({ seq, wallMs }: Adopted): Promise<void> {
     const { holdings, clock } = this.parts;
     const { move, term } = this;
     if (!holdings.current.sealed.some(({ start }) => start === move.start)) {
       throw new Interrupted(`shard ${move.to} says that it has adopted slots that were never sealed`);
     }
-    const aheadMs = adoptedAtMs + 1 - clock.wallMs();
+    const aheadMs = wallMs + 1 - clock.wallMs();
     if (aheadMs > 0) await term.sleep(Math.min(aheadMs, MAX_CLOCK_SKEW_MS));
 
     await term.write((system) => {
+      noteCauses(system, [{ shard: move.to, seq }]);
       writeOwnership(system, { ...holdings.current, sealed: [] });
       changeHistory(system, ({ leftovers }) => ({
         outgoing: undefined,

@@ -1,9 +1,8 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { applyEffect } from '../../keyspace/apply-effect.ts';
-import { Kind } from '../../keyspace/database.ts';
 import { type Effect, isSpaceEffect } from '../../keyspace/effect.ts';
-import { readStringRange } from '../../keyspace/string-value.ts';
-import type { KeyRef, Keys, Stored } from '../../storage/store.ts';
+import { spellOut } from '../../keyspace/spell-out.ts';
+import type { Keys } from '../../storage/store.ts';
 
 /**
  * Gives each shard its part of a command's effects. A move or copy between two shards becomes the writing of the value
@@ -25,7 +24,7 @@ export function divideEffects(
     } else if ('to' in effect && crosses(effect)) {
       const { space, key, to } = effect;
       const destination = parts.get(shardOf(to.key))!;
-      for (const writing of effectsThatWrite(to, keys.get(space, key)!)) destination.push(writing);
+      for (const writing of spellOut(to, keys.get(space, key)!)) destination.push(writing);
       if (effect.type === 'move') parts.get(shardOf(key))!.push({ type: 'delete', space, key });
     } else {
       parts.get(shardOf(effect.key))!.push(effect);
@@ -33,20 +32,4 @@ export function divideEffects(
     if (index < lastCrossing) applyEffect(keys, effect);
   }
   return new Map([...parts].filter(([, part]) => part.length > 0));
-}
-
-function* effectsThatWrite(at: KeyRef, stored: Stored): Iterable<Effect> {
-  const { expiresAt, body, tree } = stored;
-  const kind = stored.kind as Kind;
-  if (kind === Kind.string || !tree) {
-    yield { type: 'setString', ...at, value: readStringRange(stored, 0, Infinity), expiresAt };
-    return;
-  }
-  yield { type: 'create', ...at, kind, header: body };
-  for (const { key: element, value } of tree.ascend(0, tree.size)) {
-    yield kind === Kind.list
-      ? { type: 'insertAt', ...at, kind, rank: -1, value }
-      : { type: 'setElement', ...at, kind, element, value };
-  }
-  if (expiresAt !== 0) yield { type: 'setExpiry', ...at, expiresAt };
 }

@@ -9,6 +9,7 @@ import type { Ledger } from '../ledger.ts';
 import type { Line } from '../line.ts';
 import type { Locks } from '../locks.ts';
 import type { Mesh } from '../mesh.ts';
+import { countOwnedKeys } from '../moves/hidden-keys.ts';
 import { readExcerpts } from './excerpts.ts';
 import { DECIDE, INQUIRE, LOCK, PREPARE, READ, UNLOCK } from './protocol.ts';
 import type { Decision, LockRequest, PrepareRequest, Reading, Refusal, Want } from './protocol.ts';
@@ -135,7 +136,8 @@ export class Participant {
     try {
       const excerpts = readExcerpts(keys, wants);
       if (excerpts === 'tooLarge') return excerpts;
-      const counts = (): number[] => Array.from({ length: SYSTEM_SPACE }, (_, space) => keys.count(space));
+      const counts = (): number[] =>
+        Array.from({ length: SYSTEM_SPACE }, (_, space) => countOwnedKeys(keys, space, holdings.current.owned));
       return { excerpts, whole: isWhole ? { owned: holdings.current.owned, counts: counts() } : undefined };
     } catch (error) {
       if (error instanceof UnreadableFileError) return 'unreadable';
