@@ -2,8 +2,8 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import type { ClusterView, ControlEvent, ShardView } from '../src/control/view.ts';
 import type { Cluster } from './cluster.ts';
 
-/** Not `namespace`: Prometheus gives that label to the operator's own. */
-const CLUSTER_LABELS = ['cluster_namespace', 'cluster'] as const;
+/** As on the agents' metrics, so that the two can be joined. Scrape with `honor_labels`. */
+const CLUSTER_LABELS = ['namespace', 'velo_cluster'] as const;
 const SHARD_LABELS = [...CLUSTER_LABELS, 'shard'] as const;
 
 export interface Snapshot {
@@ -48,6 +48,9 @@ export class OperatorMetrics {
 
   constructor(private readonly snapshot: () => Snapshot) {
     collectDefaultMetrics({ register: this.registry });
+    // These are gauges with a counter's name, against Prometheus's rules.
+    for (const kind of ['handles', 'requests', 'resources'])
+      this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
     this.gauge('velo_operator_leader', 'Whether this replica holds the Lease.', (now) => Number(now.leading));
     this.gauge('velo_operator_queue_depth', 'Clusters that wait for a pass.', (now) => now.queueDepth);
 
@@ -69,7 +72,7 @@ export class OperatorMetrics {
 
   async removeCluster(cluster: Cluster): Promise<void> {
     for (const { labels } of (await this.epochChanges.get()).values) {
-      if (labels.cluster !== cluster.name || labels.cluster_namespace !== cluster.namespace) continue;
+      if (labels.velo_cluster !== cluster.name || labels.namespace !== cluster.namespace) continue;
       this.epochChanges.remove({ ...labelsOf(cluster), cause: labels.cause });
     }
   }
@@ -105,5 +108,5 @@ export class OperatorMetrics {
 }
 
 function labelsOf({ namespace, name }: Cluster): Record<(typeof CLUSTER_LABELS)[number], string> {
-  return { cluster_namespace: namespace, cluster: name };
+  return { namespace, velo_cluster: name };
 }

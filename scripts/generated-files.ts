@@ -3,12 +3,17 @@ import { API_GROUP } from '../src/spec/cluster.ts';
 import { customResourceDefinition, customResources, pluralOf } from '../src/spec/crds.ts';
 import { referencePage } from '../src/spec/reference.ts';
 import { commandsPage } from './commands-page.ts';
+import { dashboardJson } from './dashboard/dashboard.ts';
 
 const NOTICE = '# Generated from src/spec/ by `make generate`.\n';
 
 /** The text of every file that is made from source, by its path. */
 export function generatedFiles(): Record<string, string> {
-  const files: Record<string, string> = { 'docs/reference.md': referencePage(), 'docs/commands.md': commandsPage() };
+  const files: Record<string, string> = {
+    'docs/reference.md': referencePage(),
+    'docs/commands.md': commandsPage(),
+    'charts/velo/files/dashboard.json': dashboardJson(),
+  };
   for (const resource of customResources) {
     const name = `${API_GROUP}_${pluralOf(resource)}.yaml`;
     const definition = NOTICE + stringify(customResourceDefinition(resource), { lineWidth: 120 });

@@ -18,6 +18,18 @@ crds:
   # The definitions are upgraded with the chart, and stay when it is uninstalled.
   install: true
 
+monitoring:
+  # These two need the Prometheus Operator's CRDs. `auto` makes them if those are installed; for GitOps, say true or false.
+  podMonitors: auto
+  alerts: auto
+  # A ConfigMap labelled grafana_dashboard=1, which Grafana's sidecar loads.
+  dashboard: true
+  interval: 15s
+  # Put on all of the above. kube-prometheus-stack looks for `release: ITS-RELEASE-NAME`.
+  labels: {}
+  # Where the people who get an alert can read docs/runbook.md.
+  runbookUrl: docs/runbook.md
+
 clusterDomain: cluster.local
 logLevel: info
 
