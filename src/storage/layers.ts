@@ -65,11 +65,12 @@ export class Layers {
 
   setSeed(seed: number): void {
     if (seed === this.seed) return;
-    if (this.spaces.some((state) => state.keyCount > 0)) {
+    // Even deleted and cleared keys count: until a flush has freed them, they lie in the old seed's order.
+    const { directories, cleared } = this.checkpoint;
+    if (this.unflushedBytes > 0 || [cleared, ...directories].some((directory) => directory.length > 0)) {
       throw new Error('the hash seed cannot change while the store holds keys: they belong to another cluster');
     }
-    // Deleted keys may linger in the old tables, in the old order.
-    for (const space of this.spaces.keys()) this.clear(space);
+    this.active.changes++;
     this.seed = seed;
   }
 

@@ -77,11 +77,13 @@ describe('a failing disk', () => {
       const { store } = driver;
       await driver.fill(200, () => random.bytes(500));
 
-      disk.capacityBytes = disk.usedBytes;
+      disk.capacityBytes = disk.usedBytes + 70_000;
+      const { usedBytes } = disk;
       const value = random.bytes(200_000);
       store.put(0, 'late', 0, 0, value);
       await expect(driver.checkpoint()).rejects.toThrow(code);
       expect(isDiskFull(store.failure)).toBe(true);
+      expect(disk.usedBytes).toBeLessThanOrEqual(usedBytes);
       store.delete(0, 'key:1');
       driver.commit();
       expect(store.get(0, 'late')?.body).toBe(value);

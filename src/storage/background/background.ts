@@ -1,4 +1,4 @@
-import type { Disk } from '../../io/disk.ts';
+import { type Disk, isDiskFull } from '../../io/disk.ts';
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
 import { Reader } from '../disk/reader.ts';
 import { BlockWriter } from '../flush/block-writer.ts';
@@ -50,14 +50,12 @@ export class LocalBackground implements Background {
   }
 
   async flush(job: FlushJob): Promise<FlushResult> {
-    const { shelf, reader, experience, layout } = this;
-    await shelf.prepareToWrite();
-    const base =
-      job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
-    const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
-    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, experience, layout });
-    const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
-    return { checkpoint, pages: flushed.pages, writtenBytes: blocks.writtenBytes + bytes };
+    try {
+      return await this.write(job);
+    } catch (error) {
+      if (isDiskFull(error)) await this.shelf.abandonFlush();
+      throw error;
+    }
   }
 
   keepOnly(numbers: readonly number[]): Promise<void> {
@@ -97,6 +95,17 @@ export class LocalBackground implements Background {
 
   async close(): Promise<void> {
     this.shelf?.data.file.close();
+  }
+
+  private async write(job: FlushJob): Promise<FlushResult> {
+    const { shelf, reader, experience, layout } = this;
+    await shelf.prepareToWrite();
+    const base =
+      job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
+    const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
+    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, experience, layout });
+    const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
+    return { checkpoint, pages: flushed.pages, writtenBytes: blocks.writtenBytes + bytes };
   }
 
   private readerOf(number: number): CheckpointReader {

@@ -2,7 +2,6 @@ import { type Disk, UnreadableFileError } from '../../io/disk.ts';
 import { encodeEnvelope, type FileFormat, readEnvelope } from '../../io/state-file.ts';
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
 import { DATA_FILE, DataFile } from '../disk/data-file.ts';
-import { PAGE_BYTES } from '../settings.ts';
 import {
   checkpointName,
   listCheckpoints,
@@ -10,12 +9,10 @@ import {
   type SavedCheckpoint,
   writeCheckpoint,
 } from './checkpoint-file.ts';
-import { freeRuns, pagesInUse, PageUsage } from './page-usage.ts';
+import { pagesInUse, PageUsage } from './page-usage.ts';
+import { SpaceReturn } from './space-return.ts';
 
 const DATA_FORMAT: FileFormat = { tag: 'DATA', version: 1 };
-/** Free pages go back to the file system once they are this share of the file. Fewer are about to be reused anyway. */
-const MIN_DISCARDED_SHARE = 0.25;
-const MIN_DISCARDED_PAGES = 16;
 
 /**
  * The checkpoints that are on the disk: the newest, and older ones that are pinned or still being read. A page is
@@ -27,8 +24,7 @@ export class Shelf {
   private lastNumber: number = 0;
   /** Whether there is a checkpoint file yet. An empty store writes none. */
   private started: boolean;
-  /** 1 for each page that may take up room in the file system. */
-  private occupied: Uint8Array = new Uint8Array(0);
+  private readonly space: SpaceReturn;
 
   /** Throws UnreadableFileError, and changes nothing, if the files cannot be used. */
   constructor(private readonly disk: Disk) {
@@ -43,6 +39,7 @@ export class Shelf {
       throw new UnreadableFileError(disk.pathOf(DATA_FILE), 'damaged', 'it is missing');
     }
     this.data = new DataFile(disk);
+    this.space = new SpaceReturn(disk, this.data.file);
     try {
       this.checkDataFile();
     } catch (error) {
@@ -93,14 +90,20 @@ export class Shelf {
   async keepOnly(numbers: readonly number[]): Promise<void> {
     const unwanted = [...this.saved.keys()].filter((number) => !numbers.includes(number));
     if (unwanted.length === 0) return;
-    this.noteOccupied(this.pagesInUse());
+    this.space.noteWritten(this.pagesInUse());
     for (const number of unwanted) {
       this.disk.remove(checkpointName(number));
       this.disk.remove(`${checkpointName(number)}.new`);
     }
     await this.disk.syncNames();
     for (const number of unwanted) this.saved.delete(number);
-    await this.returnSpace(this.pagesInUse());
+    await this.space.returnAllBut(this.pagesInUse());
+  }
+
+  /** Gives back what a flush wrote before it ran out of space, so that the log can still take deletes. */
+  async abandonFlush(): Promise<void> {
+    this.space.noteRefusal();
+    await this.space.returnAllBut(this.pagesInUse());
   }
 
   private checkDataFile(): void {
@@ -108,32 +111,5 @@ export class Shelf {
     if (this.lastNumber > 0) readEnvelope(file, path, DATA_FORMAT, () => undefined);
     if (!this.started && file.size() > 0)
       throw new UnreadableFileError(path, 'damaged', 'its checkpoint file is missing');
-    this.occupied = new Uint8Array(Math.ceil(file.size() / PAGE_BYTES)).fill(1);
-  }
-
-  private noteOccupied(inUse: Uint8Array): void {
-    const before = this.occupied;
-    this.occupied = inUse;
-    for (let page = 0; page < inUse.length; page++) inUse[page] |= before[page];
-  }
-
-  private async returnSpace(inUse: Uint8Array): Promise<void> {
-    const { file } = this.data;
-    const spareTail = file.size() - inUse.length * PAGE_BYTES;
-    if (spareTail > (file.size() * MIN_DISCARDED_SHARE) / 2) file.truncate(inUse.length * PAGE_BYTES);
-
-    const runs = freeRuns(inUse).filter(
-      ({ first, count }) => count >= MIN_DISCARDED_PAGES && this.occupied.subarray(first, first + count).includes(1),
-    );
-    let [idle, occupied] = [0, 0];
-    for (let page = 0; page < inUse.length; page++) {
-      occupied += this.occupied[page];
-      if (inUse[page] === 0) idle += this.occupied[page];
-    }
-    if (idle < occupied * MIN_DISCARDED_SHARE) return;
-    for (const { first, count } of runs) {
-      await file.discard(first * PAGE_BYTES, count * PAGE_BYTES);
-      this.occupied.fill(0, first, first + count);
-    }
   }
 }

@@ -27,7 +27,8 @@ export class DraftTree extends PageTree implements EditableTree {
     readonly draft: Draft,
     root: Link = draft.add(Leaf.empty(draft.id)),
   ) {
-    super(draft.pages, root);
+    // A packed leaf has no page to be read from again, so it stays in memory, and the draft must count it.
+    super(draft.pages, root.node instanceof Leaf ? draft.own(root) : root);
   }
 
   set(key: Bytes, value: Bytes): Bytes | undefined {

@@ -3,6 +3,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import { varintAt, varintLength, writeBytes, writeVarint } from '../in-place.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import type { Element } from '../store.ts';
+import { allocateLeaf, keptCopy } from './leaf-memory.ts';
 
 /** What a leaf costs beyond its elements: itself, its link, its Buffer and its array. */
 const LEAF_OVERHEAD_BYTES = 400;
@@ -29,7 +30,7 @@ export class Leaf {
     return new Leaf(owner, NO_BYTES, [0], 0);
   }
 
-  /** Copies the elements, so `encoded` may be reused. */
+  /** Takes `encoded` over. */
   static decode(encoded: Buffer, owner: number = 0): Leaf {
     const starts = [0];
     let bytes = 0;
@@ -43,7 +44,7 @@ export class Leaf {
       starts.push(offset);
     }
     if (offset !== encoded.length) throw new DecodeError('the last element of a leaf overruns it');
-    return new Leaf(owner, Buffer.from(encoded), starts, bytes);
+    return new Leaf(owner, encoded, starts, bytes);
   }
 
   get size(): number {
@@ -68,7 +69,7 @@ export class Leaf {
   }
 
   copy(owner: number): Leaf {
-    const data = Buffer.allocUnsafe(this.length + SPARE_BYTES);
+    const data = allocateLeaf(this.length + SPARE_BYTES);
     this.data.copy(data, 0, 0, this.length);
     return new Leaf(owner, data, this.starts.slice(), this.bytes);
   }
@@ -129,10 +130,10 @@ export class Leaf {
 
   /** Moves the elements from `index` on into a new leaf. */
   cut(index: number): Leaf {
-    const right = Leaf.decode(this.data.subarray(this.starts[index], this.length), this.owner);
+    const right = Leaf.decode(keptCopy(this.data.subarray(this.starts[index], this.length)), this.owner);
     this.starts.length = index + 1;
     this.bytes -= right.bytes;
-    if (this.data.length > 2 * Math.max(this.length, PAGE_BYTES)) this.data = Buffer.from(this.encoded());
+    if (this.data.length > 2 * Math.max(this.length, PAGE_BYTES)) this.data = keptCopy(this.encoded());
     return right;
   }
 
@@ -163,7 +164,7 @@ export class Leaf {
 
   private reserve(length: number): void {
     if (length <= this.data.length) return;
-    const larger = Buffer.allocUnsafe(Math.max(length, Math.min(length * 2, PAGE_BYTES)) + SPARE_BYTES);
+    const larger = allocateLeaf(Math.max(length, Math.min(length * 2, PAGE_BYTES)) + SPARE_BYTES);
     this.data.copy(larger, 0, 0, this.length);
     this.data = larger;
   }

@@ -3,6 +3,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import { type Extent, readExtent, writeExtent } from '../disk/extent.ts';
 import { firstIndexWhere } from '../search.ts';
 import { Leaf } from './leaf.ts';
+import { keptCopy } from './leaf-memory.ts';
 
 export const MAX_CHILDREN = 64;
 const CHILD_MEMORY_BYTES = 200;
@@ -99,7 +100,7 @@ export function writePage(writer: BinaryWriter, node: TreeNode, numbers?: PageNu
 }
 
 export function readPage(page: Buffer, written: readonly Extent[] = []): TreeNode {
-  if (isLeafPage(page)) return Leaf.decode(page.subarray(1));
+  if (isLeafPage(page)) return Leaf.decode(keptCopy(page.subarray(1)));
   const reader = new BinaryReader(page);
   const branch = new Branch(0, reader.uint8(), [], []);
   while (!reader.done) {

@@ -14,5 +14,8 @@ export interface TreePayload {
 export function decodeTreePayload(shape: Shape, payload: Buffer): TreePayload {
   const reader = new BinaryReader(payload);
   const body = reader.bytes();
-  return { body, root: shape === Shape.paged ? readLink(reader) : Link.to(Leaf.decode(payload.subarray(reader.offset))) };
+  return {
+    body,
+    root: shape === Shape.paged ? readLink(reader) : Link.to(Leaf.decode(Buffer.from(payload.subarray(reader.offset)))),
+  };
 }
