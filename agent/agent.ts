@@ -82,7 +82,11 @@ export class Agent {
   }
 
   async start(): Promise<void> {
-    this.volume = await openVolume(this.options.data, storeOptions(this.settings.current, this.memoryLimitBytes));
+    this.volume = await openVolume(
+      this.options.data,
+      storeOptions(this.settings.current, this.memoryLimitBytes),
+      this.settings.current.keyPrefixes,
+    );
     this.keyspace = new Keyspace(this.volume.store);
     keepMap(this.directory, this.volume.disk, (err) => this.log.warn({ err }, 'could not keep the shard map on disk'));
     this.member = await Member.open(this.memberOptions());

@@ -4,6 +4,7 @@ import type { Disk } from '../src/io/disk.ts';
 import { NodeDisk } from '../src/io/node-disk.ts';
 import { openStore } from '../src/storage/open.ts';
 import { type Store, type StoreOptions, SYSTEM_SPACE } from '../src/storage/store.ts';
+import { adoptKeyPrefixes } from './key-prefixes.ts';
 
 /** A member's data directory, locked and open. */
 export interface Volume {
@@ -14,9 +15,14 @@ export interface Volume {
 }
 
 /** Throws UnreadableFileError if a file is damaged or too new, and DirectoryInUseError if another process has it. */
-export async function openVolume(directory: string, options: StoreOptions): Promise<Volume> {
+export async function openVolume(
+  directory: string,
+  options: StoreOptions,
+  keyPrefixes: readonly string[],
+): Promise<Volume> {
   const disk = new NodeDisk(directory);
   const unlock = lockDirectory(directory);
+  await adoptKeyPrefixes(disk, keyPrefixes);
   const store = await openStore(disk, options);
   const log = await Log.open(disk);
   async function close(): Promise<void> {

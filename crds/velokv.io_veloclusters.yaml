@@ -167,6 +167,19 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.minShards <= self.maxShards
                       message: minShards cannot be above maxShards
+                keyPrefixes:
+                  default:
+                    - "bull:"
+                  description: Keys that start with one of these, and have no hash tag, stay on one shard. It cannot be changed.
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 128
+                  x-kubernetes-validations:
+                    - rule: self == oldSelf
+                      message: keyPrefixes cannot be changed; export the data and import it into a new cluster instead
                 durability:
                   default: quorum
                   description: With `quorum` a write is acknowledged once a majority has it on disk; with `async`, before that.

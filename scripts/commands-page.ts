@@ -3,6 +3,8 @@ import type { Parts } from '../src/server/assembly.ts';
 import { Catalog, groupOf, GROUPS, type Row } from '../src/server/catalog.ts';
 import { REFUSED } from '../src/server/commands/refused.ts';
 import { serverCommands } from '../src/server/commands/table.ts';
+import { clusterCommands } from '../src/sharding/cluster-protocol/commands.ts';
+import { Directory } from '../src/sharding/directory.ts';
 import { PARAMETERS, type Parameter } from '../src/server/config-parameters.ts';
 
 const TITLES: Readonly<Record<string, string>> = {
@@ -34,7 +36,7 @@ The last column gives each known difference. [Those that steer Redis's own machi
 export function commandsPage(): string {
   const catalog = new Catalog();
   // Nothing runs here, so the commands need no server behind them.
-  catalog.add([...dataCommands, ...serverCommands({} as Parts)]);
+  catalog.add([...dataCommands, ...serverCommands({} as Parts), ...clusterCommands(new Directory(0), '')]);
   const rows = catalog
     .rows()
     .filter((row) => !row.name.endsWith('|help') && (row.subcommands.size === 0 || row.command.arity === -1))

@@ -13,6 +13,9 @@ export function checkEdit(before: ClusterManifest, after: ClusterManifest): void
   if (parseQuantity(after.spec.storage.size) < parseQuantity(before.spec.storage.size)) {
     throw new UserError(`spec.storage.size: can grow but not shrink; it is ${before.spec.storage.size}`);
   }
+  if (!isDeepStrictEqual(after.spec.keyPrefixes, before.spec.keyPrefixes)) {
+    throw new UserError('spec.keyPrefixes: cannot be changed; export the data and import it into a new cluster');
+  }
   if (after.spec.storage.class !== before.spec.storage.class)
     throw new UserError('spec.storage.class: cannot be changed');
 }

@@ -16,6 +16,8 @@ export interface Call {
   readonly mayReadAnyKey: boolean;
   /** Any of the 16 databases, or SYSTEM_SPACE. */
   database(index: number): Database;
+  /** The position at which a SCAN from `cursor` stops, if another shard has the keys from there on. */
+  scanEnd?(cursor: number): number;
   /** Lets a script run commands as this call's user, starting in its database. They join this call's log entry. */
   nest(): NestedCalls;
 }

@@ -14,7 +14,7 @@ import { BUSY, killScript, parseKeyCount, runScript } from './script-runner.ts';
 import { scriptRunningCommands } from './scripts.ts';
 
 /** Sources by library name. The header is new after each change, which tells every member to load them again. */
-const LIBRARIES_KEY: Bytes = 'libraries';
+export const LIBRARIES_KEY: Bytes = 'libraries';
 
 export function storedLibraries(system: Database): Bytes[] {
   const stored = system.collection(LIBRARIES_KEY, Kind.hash);

@@ -10,9 +10,9 @@ import { commandError } from './errors.ts';
 import { isReadOnlyRefusal, killScript, parseKeyCount, runScript } from './script-runner.ts';
 
 /** Sources by their SHA-1. The header is new after each flush, which tells every member to forget what it compiled. */
-const SCRIPTS_KEY = 'scripts';
+export const SCRIPTS_KEY = 'scripts';
 /** Beyond this many, EVAL no longer stores what it runs: an application that generates scripts must not fill the disk. */
-const MAX_SCRIPTS_KEPT_BY_EVAL = 10_000;
+export const MAX_SCRIPTS_KEPT_BY_EVAL = 10_000;
 const SHA_LENGTH = 40;
 
 const NO_SCRIPT = new ReplyError('NOSCRIPT No matching script. Please use EVAL.');

@@ -28,6 +28,11 @@ export class Keyspace {
     return this.journal.stats;
   }
 
+  /** The time of the running entry. */
+  get now(): number {
+    return this.journal.now;
+  }
+
   resetStats(): void {
     this.journal.stats = new KeyspaceStats();
   }

@@ -81,8 +81,8 @@ export function assemble(options: ServerOptions): Parts {
   const runner = new Runner({ ...basics, scripting: createScripting(config, logger) });
   const executor = new Executor({ ...basics, runner });
   const forwarder = new Forwarder(basics);
-  const guests = new Guests(basics);
-  const dispatcher = new Dispatcher({ ...basics, executor, forwarder, guests });
+  const guests = new Guests({ ...basics, runner });
+  const dispatcher = new Dispatcher({ ...basics, runner, executor, forwarder, guests });
   const parts = { ...basics, runner, executor, forwarder, guests, dispatcher, gate: new ReplyGate(member) };
 
   catalog.add([...dataCommands, ...serverCommands(parts)]);

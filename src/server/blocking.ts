@@ -36,11 +36,15 @@ export class Blocking {
     return this.bySession.has(session);
   }
 
+  all(): Waiter[] {
+    return [...this.bySession.values()];
+  }
+
   waitersFor(key: Bytes): Iterable<Waiter> {
     return this.byKey.get(key) ?? [];
   }
 
-  block(session: Session, row: Row, args: Bytes[], blocked: Blocked): void {
+  block(session: Session, row: Row, args: Bytes[], blocked: Blocked): Waiter {
     const keys = blocked.keys.map((key) => qualify(session.profile.database, key));
     const waiter: Waiter = {
       session,
@@ -54,7 +58,17 @@ export class Blocking {
     for (const key of waiter.keys) this.byKey.add(key, waiter);
     this.bySession.set(session, waiter);
     if (blocked.timeoutMs > 0) this.startTimer(waiter, blocked.timeoutMs);
+    session.connection.waitingSinceMs = 0;
     session.connection.hold();
+    return waiter;
+  }
+
+  /** Has the request dispatched afresh, if it is still waiting. */
+  retry(waiter: Waiter): void {
+    const { session, args } = waiter;
+    if (this.bySession.get(session) !== waiter) return;
+    this.interrupt(session);
+    session.connection.giveBack([args]);
   }
 
   /** Ends the wait with `reply`, or as if time had run out. Returns whether the session was waiting. */

@@ -40,7 +40,7 @@ export class Clients {
   add(session: Session): void {
     this.all.add(session);
     if (!session.isForwarded) this.directCount++;
-    this.byId.set(session.profile.id, session);
+    if (!session.isLeg) this.byId.set(session.profile.id, session);
   }
 
   remove(session: Session): void {
@@ -75,7 +75,10 @@ export class Clients {
     const { diagnostics, tracking, watches } = this.registries;
     const { transaction, subscriptions, waitedMs } = session;
     return {
-      transaction: transaction && { requests: transaction.requests.map(({ args }) => args), failed: transaction.failed },
+      transaction: transaction && {
+        requests: transaction.requests.map(({ args }) => args),
+        failed: transaction.failed,
+      },
       isWatching: watches.has(session),
       subscriptions: {
         channel: [...subscriptions.channel],
@@ -105,7 +108,8 @@ export class Clients {
     if (!engagements) return;
 
     const { diagnostics, pubsub, tracking, watches } = this.registries;
-    if (engagements.transaction) this.requeue(session, engagements.transaction.requests, engagements.transaction.failed);
+    if (engagements.transaction)
+      this.requeue(session, engagements.transaction.requests, engagements.transaction.failed);
     if (engagements.isWatching) watches.addBroken(session);
     for (const kind of SUBSCRIPTION_KINDS) {
       for (const name of engagements.subscriptions[kind]) pubsub.subscribe(session, kind, name);
@@ -185,4 +189,3 @@ export class Clients {
     session.transaction = { requests, bytes, failed: failed || requests.length < queued.length };
   }
 }
-

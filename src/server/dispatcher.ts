@@ -12,7 +12,7 @@ import type { Executor } from './executor.ts';
 import type { Forwarder } from './forwarding/forwarder.ts';
 import type { Guests } from './forwarding/guests.ts';
 import type { ImportHold } from './import-hold.ts';
-import { DISK_FULL, READ_ONLY } from './runner.ts';
+import { DISK_FULL, READ_ONLY, type Runner } from './runner.ts';
 import { requestBytes, type QueuedRequest, type Session, type Transaction } from './session.ts';
 import type { ServerStats } from './stats.ts';
 import type { WaitingRoom } from './waiting-room.ts';
@@ -38,6 +38,7 @@ export interface DispatcherParts {
   readonly forwarder: Forwarder;
   readonly guests: Guests;
   readonly importHold: ImportHold;
+  readonly runner: Runner;
   readonly room: WaitingRoom;
   readonly watches: Watches;
   readonly stats: ServerStats;
@@ -57,7 +58,7 @@ export class Dispatcher {
     session.lastRow = row;
     const refusal = this.findRefusal(session, row, args);
     if (refusal !== undefined) return this.reject(session, row, refusal);
-    if (executor.router?.route(session, row, args)) return;
+    if (this.parts.runner.router?.route(session, row, args)) return;
     if (row.writes && !this.isWritable(session)) return this.reject(session, row, READ_ONLY);
     const importing = row.writes && this.parts.importHold.writeRefusal;
     if (importing && !row.name.startsWith('import|')) return this.reject(session, row, importing);
@@ -84,7 +85,7 @@ export class Dispatcher {
 
   /** Returns false if the request is for this member's own copy after all. */
   private sendToPrimary(session: Session, row: Row | undefined, args: Bytes[]): boolean {
-    const { forwarder, guests, room } = this.parts;
+    const { forwarder, guests, room, runner } = this.parts;
     if (session.isForwarded) {
       if (!guests.review(session)) room.add(session, args);
       return true;
@@ -97,7 +98,8 @@ export class Dispatcher {
       session.link = undefined;
       return false;
     }
-    if (!forwarder.forward(session, args)) this.awaitPrimary(session, row, args, NO_PRIMARY);
+    if (runner.router?.recall(session)) room.add(session, args);
+    else if (!forwarder.forward(session, args)) this.awaitPrimary(session, row, args, NO_PRIMARY);
     return true;
   }
 
@@ -242,7 +244,7 @@ export class Dispatcher {
   }
 
   /** Holds a request that has surely not run. If that goes on for too long, the client may safely be told to retry. */
-  private awaitPrimary(session: Session, row: Row | undefined, args: Bytes[], error: ReplyError): void {
+  awaitPrimary(session: Session, row: Row | undefined, args: Bytes[], error: ReplyError): void {
     const { link, connection } = session;
     if (!this.hasWaitedTooLong(session)) return this.parts.room.add(session, args);
     // With earlier requests of unknown fate, or state that is out of reach, there is no way to go on.

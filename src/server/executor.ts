@@ -9,7 +9,6 @@ import type { Row } from './catalog.ts';
 import type { ImportHold } from './import-hold.ts';
 import { databaseOf, keyOf } from './interests.ts';
 import { Invocation } from './invocation.ts';
-import type { Router } from './router.ts';
 import type { Runner } from './runner.ts';
 import type { Session } from './session.ts';
 import type { Tracking } from './tracking.ts';
@@ -53,7 +52,6 @@ export interface ExecutorParts {
 export class Executor {
   long: LongCommand | undefined;
   pause: Pause | undefined;
-  router: Router | undefined;
 
   constructor(private readonly parts: ExecutorParts) {}
 
@@ -83,6 +81,28 @@ export class Executor {
     const call = new Invocation(runner, session, args, now, session.profile.protocol);
     runner.answer(session, row, runner.complete(runner.start(call, row, session.profile.address), row));
     runner.account(call, row, startMs);
+  }
+
+  /** Runs a request on a draft of its keys, and returns the reply instead of giving it. */
+  rehearse(session: Session, row: Row, args: readonly Bytes[], draft: Keyspace): Bytes | Blocked {
+    const { keyspace, runner } = this.parts;
+    let blocked: Blocked | undefined;
+    // The system space is the real one, where EVAL may store its script.
+    keyspace.begin(draft.now, this.parts.member.role === 'primary');
+    runner.clock.restart();
+    runner.draft = draft;
+    try {
+      const text = session.connection.output.capture(() => {
+        const call = new Invocation(runner, session, args, draft.now, session.profile.protocol);
+        const outcome = runner.start(call, row, session.profile.address);
+        if (outcome instanceof Blocked) blocked = outcome;
+        else runner.answer(session, row, runner.complete(outcome, row));
+      });
+      return blocked ?? text;
+    } finally {
+      runner.draft = undefined;
+      this.logEffects(undefined);
+    }
   }
 
   /** Reclaims some of the keys that have expired unread. Returns whether there may be more. */
@@ -180,9 +200,8 @@ export class Executor {
   private serve(waiter: Waiter, key: Bytes): void {
     const { keyspace, runner, blocking, member } = this.parts;
     const { session, row, args } = waiter;
-    if (this.router?.mayServeBlocked(session, row, args) === false || (row.writes && member.role !== 'primary')) {
-      session.connection.giveBack([blocking.interrupt(session) ?? args]);
-      return;
+    if (runner.router?.mayServeBlocked(session, row, args) === false || (row.writes && member.role !== 'primary')) {
+      return blocking.retry(waiter);
     }
 
     const now = this.parts.importHold.dataTime(Date.now());

@@ -13,6 +13,7 @@ export interface Environment {
   readonly scripting: Scripting;
   readonly importHold: ImportHold;
   database(index: number): Database;
+  scanEnd(session: Session, cursor: number): number;
   writeRefusal(session: Session): ReplyError | undefined;
   mayReadAnyKey(session: Session, args: readonly Bytes[]): boolean;
   denial(session: Session, row: Row, args: readonly Bytes[]): Bytes | undefined;
@@ -46,6 +47,10 @@ export class Invocation implements ServerCall {
 
   database(index: number): Database {
     return this.environment.database(index);
+  }
+
+  scanEnd(cursor: number): number {
+    return this.environment.scanEnd(this.session, cursor);
   }
 
   nest(): NestedCalls {

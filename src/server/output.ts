@@ -102,6 +102,16 @@ export class Output {
     };
   }
 
+  /** Returns what `work` adds, instead of sending it. */
+  capture(work: () => void): Bytes {
+    const before = this.text;
+    this.text = '';
+    work();
+    const added = this.text;
+    this.text = before;
+    return added;
+  }
+
   /** Sends what was added, or queues it. The effects of the commands that added it must have been logged. */
   flush(): void {
     if (this.text === '' && this.finishedRequests === 0) return;

@@ -12,7 +12,7 @@ export const SUBSCRIPTION_KINDS: readonly SubscriptionKind[] = ['channel', 'patt
 const CATCH_UP_MS = 2000;
 const MAX_CATCH_UP_BYTES = 8 * 1024 * 1024;
 
-interface Publication {
+export interface Publication {
   readonly channel: Bytes;
   readonly message: Bytes;
   readonly isSharded: boolean;
@@ -32,6 +32,10 @@ export class PubSub {
     pattern: new Interests(),
     shard: new Interests(),
   };
+  /** Takes what is published here to the other shards. */
+  relay: ((publication: Publication) => void) | undefined;
+  /** While set, publications go here instead: the transaction that makes them may not commit. */
+  withheld: Publication[] | undefined;
   private recent: Recent | undefined;
 
   constructor(private readonly config: Config) {}
@@ -55,19 +59,25 @@ export class PubSub {
     }
   }
 
-  /** Returns the number of deliveries. */
-  publish(channel: Bytes, message: Bytes): number {
-    this.remember(channel, message, false);
+  /** Returns the number of deliveries on this shard. */
+  publish(channel: Bytes, message: Bytes, isSharded: boolean = false): number {
+    const publication = { channel, message, isSharded };
+    if (this.withheld) {
+      this.withheld.push(publication);
+      return 0;
+    }
+    this.relay?.(publication);
+    return this.publishHere(publication);
+  }
+
+  publishHere({ channel, message, isSharded }: Publication): number {
+    this.remember(channel, message, isSharded);
+    if (isSharded) return this.deliver(this.subscribers.shard.get(channel), ['smessage', channel, message]);
     let count = this.deliver(this.subscribers.channel.get(channel), ['message', channel, message]);
     for (const [pattern, sessions] of this.subscribers.pattern) {
       if (matchesGlob(pattern, channel)) count += this.deliver(sessions, ['pmessage', pattern, channel, message]);
     }
     return count;
-  }
-
-  publishToShard(channel: Bytes, message: Bytes): number {
-    this.remember(channel, message, true);
-    return this.deliver(this.subscribers.shard.get(channel), ['smessage', channel, message]);
   }
 
   /** Publishes a keyspace notification, if `notify-keyspace-events` asks for it. */

@@ -8,6 +8,8 @@ import type { Serving } from '../replication/serving.ts';
 import { MAX_REPLY_BYTES, ReplyTooLargeError } from '../resp/encoder.ts';
 import { ReplyError, type Reply } from '../resp/reply.ts';
 import type { Scripting } from '../scripting/scripting.ts';
+import { POSITION_COUNT } from '../storage/position.ts';
+import { SYSTEM_SPACE } from '../storage/store.ts';
 import type { Guard } from './acl/guard.ts';
 import { describeDenial } from './acl/permissions.ts';
 import { ANSWERED, type Catalog, type Row } from './catalog.ts';
@@ -17,6 +19,7 @@ import type { ImportHold } from './import-hold.ts';
 import type { Environment, Invocation } from './invocation.ts';
 import type { Logger } from './options.ts';
 import { Sampler } from './sampler.ts';
+import type { Router } from './router.ts';
 import type { Session } from './session.ts';
 import type { ServerStats } from './stats.ts';
 import type { Tracking } from './tracking.ts';
@@ -53,6 +56,9 @@ export class Runner implements Environment {
   readonly scripting: Scripting;
   readonly importHold: ImportHold;
   readonly sampler: Sampler = new Sampler();
+  router: Router | undefined;
+  /** Stands in for the 16 databases while a request that spans shards is tried out. */
+  draft: Keyspace | undefined;
 
   constructor(private readonly parts: RunnerParts) {
     this.catalog = parts.catalog;
@@ -61,7 +67,11 @@ export class Runner implements Environment {
   }
 
   database(index: number): Database {
-    return this.parts.keyspace.database(index);
+    return (this.draft && index !== SYSTEM_SPACE ? this.draft : this.parts.keyspace).database(index);
+  }
+
+  scanEnd(session: Session, cursor: number): number {
+    return this.router?.scanEnd(session, cursor) ?? POSITION_COUNT;
   }
 
   writeRefusal(session: Session): ReplyError | undefined {
@@ -124,6 +134,8 @@ export class Runner implements Environment {
       row.stats.rejected++;
       return commandError(`The user executing the script ${SCRIPT_DENIALS[denial.reason]}`);
     }
+    const refusal = this.router?.refuseNested(call.session, row, call.args);
+    if (refusal) return refusal;
     const startMs = performance.now();
     const reply = this.complete(this.start(call, row, 'lua'), row);
     if (reply instanceof ReplyError) row.stats.failed++;

@@ -7,6 +7,7 @@ import type { Credentials } from './acl/users.ts';
 import { assemble, type Parts } from './assembly.ts';
 import { Connection } from './connection.ts';
 import type { ServerOptions } from './options.ts';
+import type { Framing } from './output.ts';
 import type { Router } from './router.ts';
 import { Session, type Port, type Profile } from './session.ts';
 import type { CommandStats, ServerStats } from './stats.ts';
@@ -43,7 +44,7 @@ export class Server {
   }
 
   set router(router: Router) {
-    this.parts.executor.router = router;
+    this.parts.runner.router = router;
   }
 
   /** Each command that has been asked for, by name. */
@@ -78,6 +79,17 @@ export class Server {
     this.open(stream, 'store', true);
   }
 
+  /** Serves the requests that a client of another shard has for this one. */
+  acceptLeg(stream: Duplex, profile: Profile, framing: Framing): Session {
+    const session = this.open(stream, 'store', true);
+    this.parts.clients.remove(session);
+    session.isLeg = true;
+    session.profile = profile;
+    session.connection.output.framing = framing;
+    if (!session.connection.isClosed) this.parts.clients.add(session);
+    return session;
+  }
+
   /** Answers the requests that have come, and closes every connection. The listeners should be closed first. */
   async close(): Promise<void> {
     const { clients, executor, room } = this.parts;
@@ -104,8 +116,9 @@ export class Server {
       onTurn: (): void => runner.clock.restart(),
       limits: (): RequestLimits => this.limitsFor(session),
       handle: (args: Bytes[]): void => this.handle(session, args),
-      hasAnswersComing: (): boolean => session.isRunning || (session.link?.unanswered.length ?? 0) > 0,
-      isBlocked: (): boolean => blocking.has(session) || forwarder.mayBeBlocked(session),
+      hasAnswersComing: (): boolean =>
+        session.isRunning || session.awaitedAnswers > 0 || (session.link?.unanswered.length ?? 0) > 0,
+      isBlocked: (): boolean => blocking.has(session) || session.isBlockedElsewhere || forwarder.mayBeBlocked(session),
       onDrain: (): void => session.link?.resume(),
       onClose: (): void => this.onClose(session),
     };
@@ -142,16 +155,18 @@ export class Server {
 
   private handle(session: Session, args: Bytes[]): void {
     const { guests, dispatcher } = this.parts;
+    // Each of a leg's replies has its own place among those of other shards, so it needs a frame of its own.
+    if (session.isLeg) session.connection.output.flush();
     if (session.isForwarded && session.connection.output.framing === undefined) guests.greet(session, args);
     else dispatcher.dispatch(session, args);
   }
 
   private onClose(session: Session): void {
-    const { clients, executor } = this.parts;
+    const { clients, runner } = this.parts;
     session.link?.close();
     session.link = undefined;
     clients.remove(session);
-    executor.router?.onClose(session);
+    runner.router?.onClose(session);
     if (clients.all.size === 0) this.onEmpty?.();
   }
 }

@@ -26,6 +26,8 @@ export interface Profile {
   libraryName: Bytes;
   libraryVersion: Bytes;
   noEvict: boolean;
+  /** READONLY, on the `cluster` port. */
+  readsReplica?: boolean;
   /** CLIENT REPLY SKIP passes through `skipNext`, for its own reply, and `skip`. */
   replyMode: 'on' | 'off' | 'skipNext' | 'skip';
 }
@@ -71,6 +73,12 @@ export class Session {
   overSoftLimitSinceMs: number = 0;
   /** One of its commands is running, so a push now could land in the middle of the reply. */
   isRunning: boolean = false;
+  /** It stands in for a client of another shard, whose requests for this shard's keys it runs. */
+  isLeg: boolean = false;
+  /** How many of its requests other shards have yet to answer. */
+  awaitedAnswers: number = 0;
+  /** One of them may wait there for ever. */
+  isBlockedElsewhere: boolean = false;
   private deferredPushes: Bytes = '';
 
   constructor(
@@ -102,6 +110,18 @@ export class Session {
   /** Ends the current request, after its replies. */
   finish(): void {
     this.connection.output.finishedRequests++;
+    this.moveOn();
+  }
+
+  /** Goes on to the next request, and returns how to give this one its reply later. */
+  defer(): (text: Bytes) => void {
+    const fill = this.connection.output.reserve();
+    const isWanted = this.profile.replyMode === 'on';
+    this.moveOn();
+    return isWanted ? fill : () => fill('');
+  }
+
+  private moveOn(): void {
     this.isPrefetched = false;
     this.waitedMs = 0;
     if (this.profile.replyMode !== 'on') this.advanceReplyMode();

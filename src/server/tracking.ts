@@ -28,6 +28,8 @@ export class Tracking {
   readonly trackers: Map<Session, Tracker> = new Map();
   /** The session whose command is running, for NOLOOP. */
   writer: Session | undefined;
+  /** Set while there are other shards, to one of which the client that a tracker redirects to may be connected. */
+  relay: ((redirect: number, keys: readonly Bytes[] | null) => void) | undefined;
   /** Clients are kept by id, so that one that has left costs a number until the key changes. */
   private readonly readers: Interests<number> = new Interests();
   private readonly prefixes: Interests<Tracker> = new Interests();
@@ -131,13 +133,19 @@ export class Tracking {
   private send(tracker: Tracker, keys: readonly Bytes[] | null): void {
     const { redirect } = tracker.options;
     const target = redirect === 0 ? tracker.session : this.sessions.get(redirect);
+    if (!target && this.relay) return this.relay(redirect, keys);
     if (!target) {
       tracker.isRedirectBroken = true;
       if (tracker.session.profile.protocol === 3) tracker.session.push(['tracking-redir-broken', redirect]);
       return;
     }
+    this.invalidate(target, keys, redirect !== 0);
+  }
+
+  invalidate(target: Session, keys: readonly Bytes[] | null, isRedirected: boolean): void {
     if (target.profile.protocol === 3) target.push(['invalidate', keys]);
-    else if (redirect !== 0 && (target.isSubscribed || target.link?.state.isEngaged)) target.push(['message', INVALIDATION_CHANNEL, keys]);
+    else if (isRedirected && (target.isSubscribed || target.link?.state.isEngaged))
+      target.push(['message', INVALIDATION_CHANNEL, keys]);
     this.config.values.outputLimits.enforce(target);
   }
 }

@@ -116,7 +116,12 @@ export class Upkeep {
 
   private follow(session: Session): void {
     if (session.isForwarded) this.parts.guests.review(session);
-    else this.parts.forwarder.review(session);
+    else if (this.parts.member.role === 'primary' || !this.isAwaitingShards(session))
+      this.parts.forwarder.review(session);
+  }
+
+  private isAwaitingShards(session: Session): boolean {
+    return session.profile.port === 'store' && this.parts.runner.router?.recall(session) === true;
   }
 
   private reloadSettingsSoon(): void {
@@ -193,6 +198,6 @@ export class Upkeep {
     if (session.link) return;
     if (connection.output.bytes > 0) outputLimits.enforce(session);
     const isIdle = idleTimeoutMs > 0 && Date.now() - session.lastActiveMs > idleTimeoutMs;
-    if (isIdle && !connection.isHeld && !clients.expectsPushes(session)) clients.disconnect(session);
+    if (isIdle && !session.isLeg && !connection.isHeld && !clients.expectsPushes(session)) clients.disconnect(session);
   }
 }

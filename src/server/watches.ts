@@ -28,6 +28,27 @@ export class Watches {
     this.byKey.add(name, watch);
   }
 
+  /** Qualified by their database. */
+  keysOf(session: Session): Bytes[] {
+    return [...(this.bySession.get(session)?.existed.keys() ?? [])];
+  }
+
+  /** For a session that watches keys of other shards. */
+  addRemote(session: Session): void {
+    this.watchOf(session);
+  }
+
+  /** Runs `work` as if the session watched nothing. */
+  without<Result>(session: Session, work: () => Result): Result {
+    const watch = this.bySession.get(session);
+    this.bySession.delete(session);
+    try {
+      return work();
+    } finally {
+      if (watch) this.bySession.set(session, watch);
+    }
+  }
+
   /** For a session that watched keys on another member, and so may have missed a change. */
   addBroken(session: Session): void {
     this.watchOf(session).isBroken = true;
@@ -37,7 +58,8 @@ export class Watches {
   isBroken(session: Session): boolean {
     const watch = this.bySession.get(session);
     if (!watch) return false;
-    const differs = ([name, existed]: [Bytes, boolean]): boolean => this.exists(databaseOf(name), keyOf(name)) !== existed;
+    const differs = ([name, existed]: [Bytes, boolean]): boolean =>
+      this.exists(databaseOf(name), keyOf(name)) !== existed;
     return [...watch.existed].some(differs) || watch.isBroken;
   }
 
@@ -58,6 +80,15 @@ export class Watches {
       if (databaseOf(name) !== database) continue;
       for (const watch of watches) watch.isBroken ||= watch.existed.get(name) === true;
     }
+  }
+
+  /** As `isBroken`, without looking at the keys. */
+  isKnownBroken(session: Session): boolean {
+    return this.bySession.get(session)?.isBroken === true;
+  }
+
+  breakWhere(test: (key: Bytes) => boolean): void {
+    for (const [name, watches] of this.byKey) if (test(keyOf(name))) for (const watch of watches) watch.isBroken = true;
   }
 
   breakAll(): void {

@@ -9,10 +9,18 @@ import { RequestDecoder } from '../resp/request-decoder.ts';
 import { FRAME_LIMITS } from '../server/forwarding/frames.ts';
 
 /** A kind of message between shards, and of its answer. Both travel as JSON. */
-export interface Topic<Request, Answer = null> {
+export interface Topic<Request, Answer = void> {
   readonly name: string;
   readonly request: z.ZodType<Request>;
   readonly answer?: z.ZodType<Answer>;
+}
+
+export function question<Request, Answer>(
+  name: string,
+  request: z.ZodType<Request>,
+  answer: z.ZodType<Answer>,
+): Required<Topic<Request, Answer>> {
+  return { name, request, answer };
 }
 
 /** `id` is empty if no answer is wanted. */
@@ -64,9 +72,13 @@ export class Line implements LinkListener {
   }
 
   send(topic: string, id: Bytes, body: Bytes): void {
+    this.sendEncoded(encodeRequest([topic, id, body]));
+  }
+
+  sendEncoded(messages: Bytes): void {
     if (this.isClosed) return;
     if (this.unsent === '') this.clock.soon(() => this.flush());
-    this.unsent += encodeRequest([topic, id, body]);
+    this.unsent += messages;
     if (this.unsent.length > MAX_UNSENT_BYTES) this.flush();
   }
 

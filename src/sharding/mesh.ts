@@ -63,7 +63,7 @@ export class Mesh {
 
   constructor(private readonly parts: MeshParts) {
     this.serve(STATUS, (status, line) => this.onStatus(status, line));
-    this.serve(HEARTBEAT, () => null);
+    this.serve(HEARTBEAT, () => undefined);
     parts.member.listen({ onChange: () => this.announce() });
     parts.holdings.listen(() => this.announce());
     parts.directory.listen(() => parts.clock.soon(() => this.review()));
@@ -146,10 +146,10 @@ export class Mesh {
     for (const line of this.callers) line.tell(STATUS, this.status());
   }
 
-  private onStatus(status: Status, line: Line): null {
+  private onStatus(status: Status, line: Line): void {
     const { directory } = this.parts;
     const [shard, approach] = [...this.approaches].find(([, each]) => each.line === line) ?? [];
-    if (shard === undefined || approach === undefined) return null;
+    if (shard === undefined || approach === undefined) return;
 
     const isTruthful = status.shard === shard && status.epoch >= (directory.find(shard)?.epoch ?? 0);
     if (isTruthful && status.primary !== undefined) directory.learnPrimary(shard, status.epoch, status.primary);
@@ -160,7 +160,6 @@ export class Mesh {
       // One that is named, and does not serve yet, is waited for: it speaks again when it does.
       this.retire(shard, approach);
     }
-    return null;
   }
 
   private open(shard: number, approach: Approach): void {

@@ -2,11 +2,15 @@ import { randomBytes } from 'node:crypto';
 import { systemClock } from '../io/clock.ts';
 import type { Network } from '../replication/link.ts';
 import type { Server } from '../server/server.ts';
+import { clusterCommands } from './cluster-protocol/commands.ts';
 import type { Directory } from './directory.ts';
+import { ShardRouter } from './routing/shard-router.ts';
 import { Shard } from './shard.ts';
 
 /** Makes one member's server part of a cluster of shards. */
 export class Sharding extends Shard {
+  private readonly router: ShardRouter;
+
   constructor(server: Server, directory: Directory, network: Network) {
     const { member, keyspace, executor, importHold } = server.parts;
     super({
@@ -19,5 +23,12 @@ export class Sharding extends Shard {
         settle: () => executor.settle(),
       },
     });
+    server.router = this.router = new ShardRouter(server, this);
+    server.parts.catalog.add(clusterCommands(directory, member.name));
+  }
+
+  override stop(): void {
+    this.router.stop();
+    super.stop();
   }
 }

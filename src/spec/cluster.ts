@@ -11,6 +11,8 @@ export const CLUSTER_KIND = 'VeloCluster';
 
 /** Kubernetes allows a StatefulSet 52 characters, and the shard's number takes up to five. */
 export const MAX_NAME_LENGTH = 47;
+const MAX_KEY_PREFIXES = 32;
+const MAX_KEY_PREFIX_LENGTH = 128;
 export const MAX_REPLICAS = 9;
 
 const volumeFate = z.enum(['retain', 'delete']).default('retain');
@@ -79,6 +81,13 @@ const fields = z.strictObject({
     .default(1)
     .describe('How many shards the keys are divided among. With `autoscale`, how many a new cluster starts with.'),
   autoscale: autoscale.optional().describe('If present, shards split and merge by their load and size.'),
+  keyPrefixes: withCel(
+    z.array(z.string().min(1).max(MAX_KEY_PREFIX_LENGTH)).max(MAX_KEY_PREFIXES),
+    'self == oldSelf',
+    'keyPrefixes cannot be changed; export the data and import it into a new cluster instead',
+  )
+    .default(['bull:'])
+    .describe('Keys that start with one of these, and have no hash tag, stay on one shard. It cannot be changed.'),
   durability: z
     .enum(['quorum', 'async'])
     .default('quorum')

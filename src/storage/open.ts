@@ -2,6 +2,7 @@ import type { Disk } from '../io/disk.ts';
 import { type Background, LocalBackground } from './background/background.ts';
 import { WorkerBackground } from './background/worker-background.ts';
 import { Engine } from './engine.ts';
+import { keyPrefixesInUse } from './position.ts';
 import { layoutOf } from './settings.ts';
 import type { Store, StoreOptions } from './store.ts';
 
@@ -12,7 +13,7 @@ import type { Store, StoreOptions } from './store.ts';
 export async function openStore(disk: Disk, options: StoreOptions = {}): Promise<Store> {
   const layout = layoutOf(options);
   const background: Background = options.worker
-    ? new WorkerBackground({ directory: disk.pathOf('.'), layout })
+    ? new WorkerBackground({ directory: disk.pathOf('.'), layout, keyPrefixes: keyPrefixesInUse() })
     : new LocalBackground(disk, layout);
   try {
     return new Engine(disk, background, await background.open(), options);

@@ -13,15 +13,39 @@ const CRC16_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-/** Redis Cluster's hash slot: the CRC-16 of the key, or of its `{tag}` if it has one that is not empty. */
+/** The cluster's `keyPrefixes`. Stored data is ordered by them, so they are set once, before a store is opened. */
+let keyPrefixes: readonly Bytes[] = [];
+
+export function useKeyPrefixes(prefixes: readonly Bytes[]): void {
+  keyPrefixes = prefixes;
+}
+
+export function keyPrefixesInUse(): readonly Bytes[] {
+  return keyPrefixes;
+}
+
+/** The slot that a key is stored in. The first of the cluster's prefixes that it starts with stands in for a missing tag. */
 export function slotOf(key: Bytes): number {
+  const tagged = slotOfTag(key);
+  if (tagged !== undefined) return tagged;
+  for (const prefix of keyPrefixes) if (key.startsWith(prefix)) return checksumSlot(key, 0, prefix.length);
+  return checksumSlot(key, 0, key.length);
+}
+
+/** Redis Cluster's hash slot: the CRC-16 of the key, or of its `{tag}` if it has one that is not empty. */
+export function clientSlotOf(key: Bytes): number {
+  return slotOfTag(key) ?? checksumSlot(key, 0, key.length);
+}
+
+function slotOfTag(key: Bytes): number | undefined {
   const open = key.indexOf('{');
   const close = open < 0 ? -1 : key.indexOf('}', open + 1);
-  const tagged = close > open + 1;
-  const end = tagged ? close : key.length;
+  return close > open + 1 ? checksumSlot(key, open + 1, close) : undefined;
+}
 
+function checksumSlot(key: Bytes, start: number, end: number): number {
   let crc = 0;
-  for (let index = tagged ? open + 1 : 0; index < end; index++) {
+  for (let index = start; index < end; index++) {
     crc = ((crc << 8) & 0xffff) ^ CRC16_TABLE[(crc >> 8) ^ key.charCodeAt(index)];
   }
   return crc % SLOT_COUNT;

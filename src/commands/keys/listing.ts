@@ -13,11 +13,17 @@ import { inSlices, STEP_SIZE, type Work } from '../slices.ts';
 const RANDOM_SAMPLE = 16;
 
 /** Looks at about `count` live keys from a position on, and keeps those that are wanted. */
-function* collect(db: Database, start: number, count: number, isWanted: (key: Bytes) => boolean): Work<ScanPage> {
+function* collect(
+  db: Database,
+  start: number,
+  count: number,
+  isWanted: (key: Bytes) => boolean,
+  end: number = POSITION_COUNT,
+): Work<ScanPage> {
   const keys: Bytes[] = [];
   let next = start;
-  for (let seen = 0; seen < count && next < POSITION_COUNT;) {
-    const page = db.scan({ start: next, end: POSITION_COUNT }, Math.min(count - seen, STEP_SIZE));
+  for (let seen = 0; seen < count && next < end;) {
+    const page = db.scan({ start: next, end }, Math.min(count - seen, STEP_SIZE));
     for (const key of page.keys) if (isWanted(key)) keys.push(key);
     seen += page.keys.length;
     next = page.next;
@@ -30,12 +36,19 @@ function* listKeys({ args, db }: Call): Work<Reply> {
   return (yield* collect(db, 0, Infinity, (key) => matchesGlob(args[1], key))).keys;
 }
 
-function* scan({ args, db }: Call): Work<Reply> {
+function* scan(call: Call): Work<Reply> {
+  const { args, db } = call;
   const cursor = parseCursor(args[1]);
   const { count, type, matches } = parseScanOptions(args, 2, 'type');
   const hasType = (key: Bytes): boolean => type === undefined || type === typeName(db, key);
 
-  const { keys, next } = yield* collect(db, cursor, count, (key) => matches(key) && hasType(key));
+  const { keys, next } = yield* collect(
+    db,
+    cursor,
+    count,
+    (key) => matches(key) && hasType(key),
+    call.scanEnd?.(cursor),
+  );
   return scanReply(next < POSITION_COUNT ? next : 0, keys);
 }
 

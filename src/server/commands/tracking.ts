@@ -17,7 +17,7 @@ interface TrackingRequest {
   readonly flags: Set<string>;
 }
 
-function parseRequest(args: readonly Bytes[], { clients }: Uses): TrackingRequest {
+function parseRequest(args: readonly Bytes[], { clients, tracking }: Uses): TrackingRequest {
   const request: TrackingRequest = { redirect: 0, prefixes: [], flags: new Set() };
   const options = new OptionReader(args, 3);
   while (!options.done) {
@@ -28,7 +28,8 @@ function parseRequest(args: readonly Bytes[], { clients }: Uses): TrackingReques
       const id = options.value();
       if (request.redirect !== 0) throw commandError('A client can only redirect to a single other client');
       request.redirect = parseInteger(id);
-      if (!clients.byId.has(request.redirect)) throw commandError('The client ID you want redirect to does not exist');
+      if (!tracking.relay && !clients.byId.has(request.redirect))
+        throw commandError('The client ID you want redirect to does not exist');
     } else if (/^(bcast|optin|optout|noloop)$/.test(option)) {
       request.flags.add(option);
     } else {

@@ -45,7 +45,7 @@ export interface Frame {
 
 const strings = z.array(z.string());
 
-const profileSchema: z.ZodType<Profile> = z.object({
+export const profileSchema: z.ZodType<Profile> = z.object({
   id: z.int(),
   port: z.enum(['store', 'read', 'cluster']),
   address: z.string(),
@@ -58,6 +58,7 @@ const profileSchema: z.ZodType<Profile> = z.object({
   libraryName: z.string(),
   libraryVersion: z.string(),
   noEvict: z.boolean(),
+  readsReplica: z.boolean().optional(),
   replyMode: z.enum(['on', 'off', 'skipNext', 'skip']),
 });
 

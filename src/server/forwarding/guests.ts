@@ -4,6 +4,7 @@ import { ProtocolError } from '../../resp/input.ts';
 import type { Blocking } from '../blocking.ts';
 import type { Clients } from '../clients.ts';
 import type { Logger } from '../options.ts';
+import type { Runner } from '../runner.ts';
 import type { Session } from '../session.ts';
 import { decodeGreeting, encodeFrame, type SessionState } from './frames.ts';
 
@@ -14,6 +15,7 @@ export interface GuestsParts {
   readonly member: Serving;
   readonly clients: Clients;
   readonly blocking: Blocking;
+  readonly runner: Pick<Runner, 'router'>;
   readonly logger: Logger;
 }
 
@@ -44,22 +46,32 @@ export class Guests {
   /** Releases a session if this member is not the primary and is not about to be. Returns whether it did. */
   review(session: Session): boolean {
     const { role, primary } = this.parts.member;
-    const isEarly = session.lastRow === undefined && primary === undefined && Date.now() - session.lastActiveMs < EARLY_MS;
+    const isEarly =
+      session.lastRow === undefined && primary === undefined && Date.now() - session.lastActiveMs < EARLY_MS;
     if (role === 'primary' || isEarly || !session.connection.output.framing) return false;
-    this.release(session);
-    return true;
+    return this.release(session);
   }
 
-  /** Hands a session back, after the replies that it is owed. Whatever else has been sent on its link is ignored. */
-  release(session: Session): void {
+  /**
+   * Hands a session back, after the replies that it is owed. Whatever else has been sent on its link is ignored, and so
+   * is `refused`, the request at hand. Returns false if it cannot go yet.
+   */
+  release(session: Session, refused?: Bytes[]): boolean {
     const { blocking, clients } = this.parts;
     const { connection, profile } = session;
-    if (connection.isEnding) return;
+    if (connection.isEnding) return true;
+    if (this.parts.runner.router?.recall(session)) return false;
     connection.output.flush();
-    const retryArgs = blocking.interrupt(session);
+    const retryArgs = blocking.interrupt(session) ?? refused;
     this.farewells.set(session, { profile, engagements: clients.engagementsOf(session), isReleased: true, retryArgs });
     clients.disengage(session);
     connection.end();
+    return true;
+  }
+
+  /** Undefined unless the session has been released. */
+  farewellOf(session: Session): SessionState | undefined {
+    return this.farewells.get(session);
   }
 
   private frame(session: Session, replies: Bytes, finishedRequests: number, isLast: boolean): Bytes {

@@ -1,18 +1,10 @@
 import { z } from 'zod';
 import { SLOT_COUNT, slotRangeSchema } from '../../replication/shard-map.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
-import type { Topic } from '../line.ts';
+import { question } from '../line.ts';
 
 /** What a transaction may read from one shard, and what it may change on all of them together. */
 export const MAX_SPANNING_BYTES: number = 32 * 1024 * 1024;
-
-function topic<Request, Answer>(
-  name: string,
-  request: z.ZodType<Request>,
-  answer: z.ZodType<Answer>,
-): Required<Topic<Request, Answer>> {
-  return { name, request, answer };
-}
 
 const id = z.string();
 const count = z.int().nonnegative();
@@ -71,17 +63,17 @@ export type PrepareRequest = z.infer<typeof prepareSchema>;
 const decisionSchema = z.object({ id, outcome: z.enum(['committed', 'aborted']), seq: count });
 export type Decision = z.infer<typeof decisionSchema>;
 
-export const LOCK = topic('lock', lockSchema, z.union([readingSchema, refusalSchema]));
-export const READ = topic(
+export const LOCK = question('lock', lockSchema, z.union([readingSchema, refusalSchema]));
+export const READ = question(
   'read',
   z.object({ id, wants: z.array(wantSchema) }),
   z.union([readingSchema, refusalSchema]),
 );
 /** Releases the locks, and answers whether they were held all along. */
-export const UNLOCK = topic('unlock', id, z.boolean());
+export const UNLOCK = question('unlock', id, z.boolean());
 /** Answered with the seq of the record, once that is committed. */
-export const PREPARE = topic('prepare', prepareSchema, z.union([count, refusalSchema]));
+export const PREPARE = question('prepare', prepareSchema, z.union([count, refusalSchema]));
 /** Answered with a seq by which the outcome has been applied and committed, or null to be told again. */
-export const DECIDE = topic('decide', decisionSchema, count.nullable());
+export const DECIDE = question('decide', decisionSchema, count.nullable());
 /** From a participant to the coordinating shard. Null means that it must ask again. */
-export const INQUIRE = topic('inquire', id, decisionSchema.nullable());
+export const INQUIRE = question('inquire', id, decisionSchema.nullable());

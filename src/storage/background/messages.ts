@@ -5,6 +5,7 @@ import type { Background } from './background.ts';
 export interface WorkerSetup {
   readonly directory: string;
   readonly layout: LayoutSettings;
+  readonly keyPrefixes: readonly string[];
 }
 
 export interface Request {
@@ -13,7 +14,9 @@ export interface Request {
   readonly parameters: unknown[];
 }
 
-export type Response = { readonly id: number; readonly result: unknown } | { readonly id: number; readonly error: SentError };
+export type Response =
+  | { readonly id: number; readonly result: unknown }
+  | { readonly id: number; readonly error: SentError };
 
 /** An error loses its class and its own fields between threads, and callers tell a full disk and damage by those. */
 export interface SentError {
@@ -28,5 +31,7 @@ export function packError(error: Error): SentError {
 }
 
 export function unpackError({ error, code, file }: SentError): Error {
-  return file === undefined ? Object.assign(error, { code }) : new UnreadableFileError(file.path, file.reason, file.detail);
+  return file === undefined
+    ? Object.assign(error, { code })
+    : new UnreadableFileError(file.path, file.reason, file.detail);
 }

@@ -2,10 +2,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { NodeDisk } from '../../io/node-disk.ts';
+import { useKeyPrefixes } from '../position.ts';
 import { LocalBackground } from './background.ts';
 import { packError, type Request, type Response, type WorkerSetup } from './messages.ts';
 
-const { directory, layout } = workerData as WorkerSetup;
+const { directory, layout, keyPrefixes } = workerData as WorkerSetup;
+useKeyPrefixes(keyPrefixes);
 const background = new LocalBackground(new NodeDisk(directory), layout, setImmediate);
 
 async function answer({ id, method, parameters }: Request): Promise<Response> {

@@ -1,0 +1,70 @@
+import { keyIndexes } from '../../commands/key-positions.ts';
+import type { Bytes } from '../../io/bytes.ts';
+import type { Row } from '../../server/catalog.ts';
+import { databaseOf, keyOf } from '../../server/interests.ts';
+import type { QueuedRequest, Session } from '../../server/session.ts';
+import type { Watches } from '../../server/watches.ts';
+import type { KeyRef } from '../../storage/store.ts';
+
+/**
+ * The commands that their keys alone do not route.
+ * - `whole`: it reads or changes every shard, in one transaction.
+ * - `listing`, `cursor`: it lists keys, of all shards or from a position on.
+ * - `survey`: every shard is asked, and the answers are merged.
+ * - `setting`: it changes what all shards share.
+ */
+export type Span = 'whole' | 'listing' | 'cursor' | 'survey' | 'setting' | 'publish' | 'import';
+
+const NAMES: Readonly<Record<Span, string>> = {
+  whole: 'flushall flushdb swapdb dbsize',
+  listing: 'keys randomkey',
+  cursor: 'scan',
+  survey: 'wait pubsub|channels pubsub|shardchannels pubsub|numsub pubsub|shardnumsub pubsub|numpat',
+  setting:
+    'acl|setuser acl|deluser config|set script|load script|flush function|load function|delete function|flush function|restore',
+  publish: 'publish spublish',
+  import: 'import|begin import|apply import|state import|forget',
+};
+
+export const SPANS: ReadonlyMap<string, Span> = new Map(
+  Object.entries(NAMES).flatMap(([span, names]) => names.split(' ').map((name) => [name, span as Span] as const)),
+);
+
+/** What a request, or the transaction that it ends, is going to touch. */
+export interface Plan {
+  readonly requests: readonly QueuedRequest[];
+  /** With those that the session watches here. */
+  readonly keys: KeyRef[];
+  readonly writes: boolean;
+  readonly isWhole: boolean;
+  /** It finds further keys as it runs. */
+  readonly roams: boolean;
+}
+
+export function keysOf(row: Row, args: readonly Bytes[]): Bytes[] {
+  if (row.onlyKey === 0) return [];
+  return row.onlyKey > 0 ? [args[row.onlyKey]] : keyIndexes(row.command, args).map((index) => args[index]);
+}
+
+export function planOf(session: Session, row: Row, args: Bytes[], watches: Watches): Plan {
+  const isExec = row.name === 'exec';
+  const requests = isExec ? (session.transaction?.requests ?? []) : [{ row, args }];
+  const space = session.profile.database;
+  const keys = requests.flatMap((request) => keysOf(request.row, request.args).map((key) => ({ space, key })));
+  if (isExec) for (const name of watches.keysOf(session)) keys.push({ space: databaseOf(name), key: keyOf(name) });
+  return {
+    requests,
+    keys,
+    writes: session.profile.port !== 'read' && requests.some((request) => request.row.mayWrite),
+    isWhole: requests.some((request) => SPANS.get(request.row.name) === 'whole'),
+    roams: requests.some(roams),
+  };
+}
+
+/** SORT, with a pattern for BY or GET. */
+function roams({ row, args }: QueuedRequest): boolean {
+  return (
+    (row.name === 'sort' || row.name === 'sort_ro') &&
+    args.some((argument, index) => index > 2 && argument.includes('*'))
+  );
+}

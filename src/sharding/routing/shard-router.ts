@@ -1,0 +1,235 @@
+import { commandError } from '../../commands/errors.ts';
+import type { Bytes } from '../../io/bytes.ts';
+import type { ReplyError } from '../../resp/reply.ts';
+import type { Parts } from '../../server/assembly.ts';
+import type { Row } from '../../server/catalog.ts';
+import type { Router } from '../../server/router.ts';
+import type { Server } from '../../server/server.ts';
+import type { Session } from '../../server/session.ts';
+import { slotOf } from '../../storage/position.ts';
+import { Redirects } from '../cluster-protocol/redirects.ts';
+import type { Shard } from '../shard.ts';
+import { mustStandAlone, NOT_FOLLOWED } from './errors.ts';
+import { Itinerary } from './itinerary.ts';
+import { LegHost } from './leg-host.ts';
+import { Legs } from './legs.ts';
+import { LocalAccess, slotOfCursor } from './local-access.ts';
+import { type Plan, planOf, type Span, SPANS } from './plan.ts';
+import { Relay } from './relay.ts';
+import { RemoteRequests } from './remote-requests.ts';
+import { SharedSettings } from './shared-settings.ts';
+import { Solo } from './solo.ts';
+import { Spanning } from './spanning.ts';
+
+const TICK_MS = 100;
+
+const CANNOT_IMPORT = commandError('an import needs a cluster of one shard: import first, then raise spec.shards');
+const CANNOT_MIGRATE = commandError('MIGRATE takes the keys of one shard at a time: send one for each key');
+
+/** Sends each request to where its keys are, so that several shards look like one Redis server. */
+export class ShardRouter implements Router {
+  private readonly parts: Parts;
+  private readonly itineraries: Map<Session, Itinerary> = new Map();
+  private readonly access: LocalAccess;
+  private readonly legs: Legs;
+  private readonly host: LegHost;
+  private readonly relay: Relay;
+  private readonly settings: SharedSettings;
+  private readonly remote: RemoteRequests;
+  private readonly spanning: Spanning;
+  private readonly redirects: Redirects;
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(
+    server: Server,
+    private readonly shard: Shard,
+  ) {
+    const parts = (this.parts = server.parts);
+    this.access = new LocalAccess(parts, shard);
+    this.legs = new Legs(shard.mesh);
+    this.host = new LegHost(server, shard);
+    this.relay = new Relay(parts, shard);
+    this.settings = new SharedSettings(shard, parts.runner.scripting);
+    this.remote = new RemoteRequests(parts, shard, this.relay, this.settings);
+    this.spanning = new Spanning(parts, shard, this.host);
+    this.redirects = new Redirects(parts, shard);
+    shard.directory.listen(() => this.retryAll());
+    shard.mesh.listen(() => this.retryAll());
+    this.timer = setInterval(() => this.tick(), TICK_MS).unref();
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+
+  route(session: Session, row: Row, args: Bytes[]): boolean {
+    if (session.profile.port === 'cluster' && !session.isLeg && this.redirects.redirect(session, row, args))
+      return true;
+    if (this.access.isUnshared && this.itineraries.size === 0) return false;
+    if (session.isLeg) return this.access.routeLeg(session, row, args);
+    if (row.writes && session.profile.port === 'read') return false;
+
+    const itinerary = this.itineraries.get(session);
+    if (itinerary && !itinerary.mayGoOn) return this.postpone(itinerary, args);
+    if (row.name === 'eval' || row.name === 'eval_ro') this.settings.share(args[1]);
+    if (session.transaction && row.isQueuedByMulti) return this.screenQueued(session, row, args);
+    if (row.onlyKey > 0 && !row.flags.has('blocking'))
+      return this.routeSlot(session, row, args, slotOf(args[row.onlyKey]));
+    return this.routeOther(session, row, args, itinerary);
+  }
+
+  mayServeBlocked(_session: Session, row: Row, args: readonly Bytes[]): boolean {
+    return this.access.mayServeBlocked(row, args);
+  }
+
+  refuseNested(session: Session, row: Row, args: readonly Bytes[]): ReplyError | undefined {
+    return this.access.refuseNested(session, row, args);
+  }
+
+  scanEnd(session: Session, cursor: number): number {
+    return this.access.scanEnd(session, cursor);
+  }
+
+  recall(session: Session): boolean {
+    if (session.awaitedAnswers === 0) return false;
+    this.itineraries.get(session)?.recall();
+    return true;
+  }
+
+  onClose(session: Session): void {
+    this.itineraries.get(session)?.close();
+    this.itineraries.delete(session);
+  }
+
+  /** The common case, and the only one that is pipelined: a request for one slot can never come to span shards. */
+  private routeSlot(session: Session, row: Row, args: Bytes[], slot: number): boolean {
+    const { holdings, directory, locks } = this.shard;
+    if (holdings.owns(slot)) return locks.size > 0 && this.access.holdBack(session, row, args, [slot], row.mayWrite);
+    if (directory.shards.length === 0) return this.reject(session, row, NOT_FOLLOWED);
+
+    const itinerary = this.itineraryOf(session);
+    const leg = itinerary.legTo(directory.ownerOf(slot));
+    session.lastActiveMs = Date.now();
+    if (leg && !this.parts.tracking.trackers.has(session)) itinerary.pipeline(leg, row, args, slot);
+    else if (!itinerary.isSettled) itinerary.postpone(args);
+    else this.remote.run(this.solo(session, row, args), leg, [{ row, args }]);
+    return true;
+  }
+
+  private routeOther(session: Session, row: Row, args: Bytes[], itinerary: Itinerary | undefined): boolean {
+    const span = this.spanOf(session, row);
+    if (span === 'cursor') return this.routeSlot(session, row, args, slotOfCursor(args[1]));
+    if (span === undefined && row.onlyKey === 0 && (!row.changesSession || row.name === 'multi')) return false;
+
+    const plan = planOf(session, row, args, this.parts.watches);
+    const slots = [...new Set(plan.keys.map(({ key }) => slotOf(key)))];
+    const isPlain = !row.changesSession && !row.flags.has('blocking') && !plan.roams;
+    if (isPlain && slots.length === 1) return this.routeSlot(session, row, args, slots[0]);
+
+    // Anything else takes effect only after all that the client sent before it.
+    if (itinerary && !itinerary.isSettled) return this.postpone(itinerary, args);
+    if (itinerary?.watchedKeys.length && !this.parts.watches.has(session)) itinerary.stopWatching();
+    if (span !== undefined && span !== 'whole') return this.routeSpan(session, row, args, span);
+    return this.routePlan(session, row, args, plan, slots);
+  }
+
+  private routePlan(session: Session, row: Row, args: Bytes[], plan: Plan, slots: number[]): boolean {
+    const { holdings, directory } = this.shard;
+    const isExec = row.name === 'exec';
+    if (isExec ? session.transaction?.failed !== false : session.transaction !== undefined) return false;
+    const watched = isExec ? (this.itineraries.get(session)?.watchedKeys ?? []) : [];
+    const isWhole = plan.isWhole && session.profile.port === 'store';
+    const isConfined = !isWhole && !(plan.roams && directory.shards.length > 1);
+    if (isConfined && watched.length === 0 && slots.every((slot) => holdings.owns(slot))) {
+      return this.access.holdBack(session, row, args, plan.isWhole && plan.writes ? 'all' : slots, plan.writes);
+    }
+    if (directory.shards.length === 0) return this.reject(session, row, NOT_FOLLOWED);
+
+    const itinerary = this.itineraryOf(session);
+    const keys = [...plan.keys, ...watched];
+    const [owner, ...others] = new Set(keys.map(({ key }) => directory.ownerOf(slotOf(key))));
+    const fitsLeg = isConfined && others.length === 0 && (!isExec || this.fitsLeg(session, plan, itinerary, owner));
+    if (!fitsLeg && plan.requests.some((request) => request.row.name === 'migrate'))
+      return this.reject(session, row, CANNOT_MIGRATE);
+
+    const solo = this.solo(session, row, args);
+    if (row.name === 'watch') this.remote.watch(solo, itinerary);
+    else if (fitsLeg) this.remote.run(solo, itinerary.legTo(owner), plan.requests);
+    else void this.spanning.run(solo, { ...plan, keys, isWhole }, itinerary);
+    return true;
+  }
+
+  /** Whether a transaction can run on the leg to `owner`: all its watches are there, and it leaves the session as it is. */
+  private fitsLeg(session: Session, { requests }: Plan, itinerary: Itinerary, owner: number): boolean {
+    const { watches } = this.parts;
+    const leg = itinerary.legTo(owner);
+    const isWatchedThere = [...itinerary.watchingLegs.values()].every((each) => each === leg);
+    const isWatchedHere = watches.keysOf(session).length > 0 || watches.isKnownBroken(session);
+    return isWatchedThere && !isWatchedHere && !requests.some(({ row }) => row.changesSession);
+  }
+
+  private routeSpan(session: Session, row: Row, args: Bytes[], span: Exclude<Span, 'whole' | 'cursor'>): boolean {
+    if (span === 'import') return this.reject(session, row, CANNOT_IMPORT);
+    const itinerary = this.itineraryOf(session);
+    if (span === 'publish') this.remote.publish(session, { row, args });
+    else if (span === 'setting') void this.remote.changeSetting(this.solo(session, row, args), itinerary);
+    else if (row.name === 'keys') void this.remote.listKeys(this.solo(session, row, args), itinerary);
+    else void this.remote.askAll(this.solo(session, row, args), itinerary);
+    return true;
+  }
+
+  private screenQueued(session: Session, row: Row, args: Bytes[]): boolean {
+    const span = this.spanOf(session, row);
+    if (row.name === 'script|load') this.settings.share(args[2]);
+    else if (span === 'listing' || span === 'cursor' || span === 'setting' || span === 'import') {
+      return this.reject(session, row, mustStandAlone(row.name));
+    }
+    return false;
+  }
+
+  /** Off the `store` port, only messages and settings reach beyond this shard. */
+  private spanOf({ profile }: Session, row: Row): Span | undefined {
+    const span = this.shard.holdings.isAlone ? undefined : SPANS.get(row.name);
+    if (profile.port === 'store' || span === 'whole' || span === 'import') return span;
+    if (this.parts.member.role !== 'primary') return undefined;
+    return span === 'publish' || (span === 'setting' && profile.port === 'cluster') ? span : undefined;
+  }
+
+  private solo(session: Session, row: Row, args: Bytes[]): Solo {
+    session.lastActiveMs = Date.now();
+    return new Solo(this.parts, session, row, args);
+  }
+
+  private postpone(itinerary: Itinerary, args: Bytes[]): true {
+    itinerary.postpone(args);
+    return true;
+  }
+
+  private reject(session: Session, row: Row, error: ReplyError): true {
+    this.parts.dispatcher.reject(session, row, error);
+    return true;
+  }
+
+  private itineraryOf(session: Session): Itinerary {
+    const itinerary = this.itineraries.get(session) ?? new Itinerary(session, this.parts, this.shard, this.legs);
+    this.itineraries.set(session, itinerary);
+    return itinerary;
+  }
+
+  private retryAll(): void {
+    for (const itinerary of this.itineraries.values()) itinerary.retry();
+    this.parts.room.wakeAll();
+  }
+
+  private tick(): void {
+    const nowMs = Date.now();
+    this.host.tick();
+    this.settings.tick();
+    this.relay.followTrackers();
+    for (const [session, itinerary] of this.itineraries) {
+      itinerary.retry();
+      itinerary.closeIdleLegs(nowMs);
+      if (this.access.isUnshared && session.awaitedAnswers === 0) this.onClose(session);
+    }
+  }
+}
