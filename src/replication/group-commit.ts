@@ -9,6 +9,8 @@ export interface CommitListener {
   onSynced(durationMs: number): void;
   onDiskFull(): void;
   onFailure(error: Error): void;
+  /** The least time from the start of one fsync to the next: 0 while replies wait for them. */
+  syncIntervalMs(): number;
 }
 
 /** Writes the entries of one turn of the event loop together, and keeps one fsync going while any are unsynced. */
@@ -18,6 +20,7 @@ export class GroupCommit {
   private scheduled: boolean = false;
   private syncing: boolean = false;
   private stopped: boolean = false;
+  private resting: boolean = false;
 
   constructor(
     private readonly log: Log,
@@ -58,8 +61,9 @@ export class GroupCommit {
   };
 
   private sync(): void {
-    if (this.syncing || this.stopped || this.log.syncedSeq >= this.log.lastSeq) return;
+    if (this.syncing || this.resting || this.stopped || this.log.syncedSeq >= this.log.lastSeq) return;
     this.syncing = true;
+    this.rest(this.listener.syncIntervalMs());
     const startedAtMs = this.clock.monotonicMs();
     this.log.sync().then(
       () => {
@@ -73,6 +77,15 @@ export class GroupCommit {
         this.handle(error);
       },
     );
+  }
+
+  private rest(durationMs: number): void {
+    if (durationMs === 0) return;
+    this.resting = true;
+    this.clock.after(durationMs, () => {
+      this.resting = false;
+      this.sync();
+    });
   }
 
   private handle(error: Error): void {

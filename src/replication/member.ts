@@ -18,7 +18,7 @@ import { MemberState } from './member-state.ts';
 import { PendingRequest } from './pending-request.ts';
 import { Pins } from './pins.ts';
 import type { ReplicaProgress, Role, Serving, ServingListener, WriteGate } from './serving.ts';
-import type { ReplicationSettings } from './settings.ts';
+import { syncIntervalMs, type ReplicationSettings } from './settings.ts';
 import type { MemberStatus, RoleRequest, VerificationStatus } from './status.ts';
 import { Tenure } from './tenure.ts';
 import { TICK_MS } from './timing.ts';
@@ -280,6 +280,7 @@ export class Member implements Serving {
       },
       onDiskFull: () => this.onDiskFull(),
       onFailure: (error) => this.fail(error),
+      syncIntervalMs: () => syncIntervalMs(this.settings),
     });
   }
 

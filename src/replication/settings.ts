@@ -34,3 +34,13 @@ export const DEFAULT_SETTINGS: ReplicationSettings = {
   verifyIntervalMs: 30_000,
   verifyBytesPerSecond: 8 * 1024 * 1024,
 };
+
+const MAX_SYNC_INTERVAL_MS = 5;
+
+/**
+ * Under `async` no reply waits for an fsync, and running them back to back would only take processor time from clients.
+ * The pause stays far inside the bound on lag. A bound in entries can be reached in any time, so it allows none.
+ */
+export function syncIntervalMs({ durability, maxLagMs, maxLagEntries }: ReplicationSettings): number {
+  return durability === 'async' && maxLagEntries === 0 ? Math.min(Math.floor(maxLagMs / 100), MAX_SYNC_INTERVAL_MS) : 0;
+}

@@ -17,6 +17,8 @@ const RESP3_PREFIXES: Readonly<Record<Aggregate['shape'], string>> = {
   push: '>',
 };
 
+const LINE_BREAK = /[\r\n]/;
+
 export class ReplyTooLargeError extends Error {}
 
 /** Throws ReplyTooLargeError as soon as the items of an aggregate pass `maxBytes`. */
@@ -61,7 +63,7 @@ function numeral(prefix: string, digits: Bytes, protocol: Protocol): Bytes {
 
 /** Errors quote what users sent, and a line break there would forge a second reply. */
 function oneLine(text: Bytes): Bytes {
-  return text.replace(/[\r\n]/g, ' ');
+  return LINE_BREAK.test(text) ? text.replace(/[\r\n]/g, ' ') : text;
 }
 
 function encodeAggregate({ shape, length, items }: Aggregate, protocol: Protocol, maxBytes: number): Bytes {

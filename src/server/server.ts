@@ -6,6 +6,7 @@ import { REQUEST_LIMITS, UNAUTHENTICATED_LIMITS, type RequestLimits } from '../r
 import type { Credentials } from './acl/users.ts';
 import { assemble, type Parts } from './assembly.ts';
 import { Connection } from './connection.ts';
+import { quicken } from './direct-socket.ts';
 import type { ServerOptions } from './options.ts';
 import type { Framing } from './output.ts';
 import type { Router } from './router.ts';
@@ -64,7 +65,7 @@ export class Server {
     const tcp = socket as Partial<Socket>;
     tcp.setNoDelay?.(true);
     tcp.setKeepAlive?.(true, KEEP_ALIVE_MS);
-    const session = this.open(socket, port, false);
+    const session = this.open(quicken(socket), port, false);
     stats.connectionsReceived++;
     if (clients.directCount > config.values.maxClients) {
       stats.connectionsRejected++;
