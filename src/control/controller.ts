@@ -7,7 +7,7 @@ import { RecordKeeper } from './record-keeper.ts';
 import type { ClusterRecord, ShardRecord } from './record.ts';
 import { Resharder } from './resharding/resharder.ts';
 import { ShardControl } from './shard-control.ts';
-import { drawMap } from './shard-map.ts';
+import { drawMap, mapVersionOf } from './shard-map.ts';
 import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
@@ -127,7 +127,7 @@ export class Controller {
     const { record } = this.keeper;
     const doubted = this.shards.filter((shard) => shard.doubtsRecord());
     const views = this.shards.map((shard) => shard.view());
-    this.resharder.observe(record, views);
+    this.resharder.observe(views);
     const isCopyOld = this.options.clock.monotonicMs() - this.keeper.answeredAtMs > RECHECK_MS;
     this.keeper.refresh(doubted.length > 0 || (isCopyOld && this.resharder.isBehind(record)));
 
@@ -144,6 +144,7 @@ export class Controller {
   /** A new record divides the slots among all shards at once. A shard that is added later starts with none. */
   private found(unrecorded: readonly ShardControl[]): ShardRecord[] {
     const isNew = this.keeper.shards?.length === 0;
+    const slotsVersion = isNew ? 0 : mapVersionOf(this.keeper.shards ?? []) + 1;
     let nextShard = this.keeper.shards?.length ?? 0;
     const founded = unrecorded.flatMap((control) => {
       const { shard, record } = control;
@@ -151,7 +152,9 @@ export class Controller {
       // The record has no gaps.
       if ('reason' in founding || shard > nextShard) return [];
       if (shard === nextShard) nextShard++;
-      return [{ shard, slots: record?.slots ?? [], slotsVersion: record?.slotsVersion, ...founding }];
+      return [
+        { shard, slots: record?.slots ?? [], slotsVersion: record ? record.slotsVersion : slotsVersion, ...founding },
+      ];
     });
     if (isNew && founded.length < this.shards.length) return [];
     if (isNew) for (const record of founded) record.slots = firstSlots(record.shard, founded);

@@ -22,6 +22,7 @@ export class ShardControl {
   /** The furthest that a member has been seen ahead of the copy of the record, and since when. */
   private ahead: { readonly epoch: number; readonly sinceMs: number } | undefined;
   private missingSinceMs: number | undefined;
+  private readonly plannedAtMs: number;
 
   constructor(
     readonly shard: number,
@@ -29,6 +30,7 @@ export class ShardControl {
     private readonly keeper: RecordKeeper,
     private readonly onReport: () => void,
   ) {
+    this.plannedAtMs = options.clock.monotonicMs();
     this.procedure = new ShardProcedure(options.clock);
   }
 
@@ -57,6 +59,8 @@ export class ShardControl {
 
   /** Whether a member knows of a step that the copy of the record lacks, and no read has followed since. */
   doubtsRecord(): boolean {
+    // An older copy may be of a removed shard with this number, whose voters the new volumes would then wait for.
+    if (this.record && this.keeper.askedAtMs < this.plannedAtMs) return true;
     const seen = this.observe();
     const later = (seen?.statuses ?? this.statuses()).flatMap(({ leadership }) =>
       leadership && (!seen || compareLeaderships(leadership, seen.record) > 0) ? [leadership] : [],

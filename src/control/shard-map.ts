@@ -9,13 +9,17 @@ export function drawMap(
   previous: ShardMap | undefined,
 ): ShardMap {
   const map = {
-    version: Math.max(0, ...records.map(({ slotsVersion }) => slotsVersion ?? 0)),
-    shards: records.map(({ shard, epoch, primary, slots }) => {
+    version: mapVersionOf(records),
+    shards: records.map(({ shard, lineage, epoch, primary, slots }) => {
       const members = views.find((view) => view.shard === shard)?.members ?? [];
-      return { shard, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
+      return { shard, lineage, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
     }),
   };
   return previous && JSON.stringify(map) === JSON.stringify(previous) ? previous : map;
+}
+
+export function mapVersionOf(records: readonly ShardRecord[]): number {
+  return Math.max(0, ...records.map(({ slotsVersion }) => slotsVersion ?? 0));
 }
 
 function mapMember({ name, address, status }: MemberView): MappedMember[] {

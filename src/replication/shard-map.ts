@@ -18,6 +18,8 @@ export type MappedMember = z.infer<typeof mappedMemberSchema>;
 
 const mappedShardSchema = z.object({
   shard: z.int().nonnegative(),
+  /** A shard that is removed and added again has another, and counts its epochs afresh. */
+  lineage: z.string(),
   epoch: z.int(),
   primary: z.string().optional(),
   slots: z.array(slotRangeSchema),
@@ -27,7 +29,7 @@ export type MappedShard = z.infer<typeof mappedShardSchema>;
 
 /** Where to look for a slot. It may be out of date: what a shard owns is decided by that shard's own log. */
 export const shardMapSchema = z.object({
-  /** Rises whenever slots change hands. */
+  /** Rises whenever slots change hands, and whenever a shard comes or goes. */
   version: z.int().nonnegative(),
   shards: z.array(mappedShardSchema),
 });

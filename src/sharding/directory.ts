@@ -60,11 +60,11 @@ export class Directory {
   /** Takes from a controller's map whatever is not older than what is known. */
   learnMap(map: ShardMap): void {
     const isCurrent = map.version >= this.map.version;
-    const kept = isCurrent
-      ? []
-      : this.map.shards.filter(({ shard }) => !map.shards.some((told) => told.shard === shard));
-    const shards = map.shards.map((told) => mergeShard(this.find(told.shard), told, isCurrent));
-    this.map = { version: Math.max(map.version, this.map.version), shards: [...shards, ...kept] };
+    const shards = (isCurrent ? map : this.map).shards.map((listed) => {
+      const told = map.shards.find(({ shard }) => shard === listed.shard);
+      return told ? mergeShard(this.find(told.shard), told, isCurrent) : listed;
+    });
+    this.map = { version: Math.max(map.version, this.map.version), shards };
     this.redraw();
   }
 
@@ -109,11 +109,12 @@ export class Directory {
 
 function mergeShard(known: MappedShard | undefined, told: MappedShard, areSlotsCurrent: boolean): MappedShard {
   if (!known) return told;
+  if (known.lineage !== told.lineage) return areSlotsCurrent ? told : known;
   const knowsBetter = known.epoch > told.epoch || (known.epoch === told.epoch && told.primary === undefined);
   const { epoch, primary } = knowsBetter ? known : told;
   const members = told.members.map((member) => ({
     ...member,
     endpoint: member.endpoint ?? known.members.find(({ name }) => name === member.name)?.endpoint,
   }));
-  return { shard: told.shard, epoch, primary, slots: areSlotsCurrent ? told.slots : known.slots, members };
+  return { ...told, epoch, primary, slots: areSlotsCurrent ? told.slots : known.slots, members };
 }

@@ -3,7 +3,7 @@ import { SLOT_COUNT, type SlotRange } from '../replication/shard-map.ts';
 import type { Directory } from './directory.ts';
 import type { Ledger } from './ledger.ts';
 import { type Ownership, OWNERSHIP_KEY, readOwnership, writeOwnership } from './ownership.ts';
-import { ALL_SLOTS, countSlots } from './slots.ts';
+import { ALL_SLOTS, countSlots } from '../replication/slots.ts';
 
 /** The slots that this member's copy may serve, kept in step with the `Ownership` in its log. */
 export class Holdings {

@@ -4,16 +4,12 @@ import { moveReportSchema } from '../../replication/move.ts';
 import { countSlots } from '../../replication/slots.ts';
 import type { MemberStatus } from '../../replication/status.ts';
 import type { ClusterRecord } from '../record.ts';
+import { mapVersionOf } from '../shard-map.ts';
 import type { Finding, ReshardingView, ShardView } from '../view.ts';
 import { Autoscaler } from './autoscaler.ts';
 import { divideEvenly, pendingHandovers } from './layout.ts';
 import * as steps from './steps.ts';
 import { allowedCount, type ShardWish } from './wish.ts';
-
-/** Time for the map to reach every member, so that no new transaction counts on a retired shard. */
-const RETIREMENT_MS = 1500;
-/** A retired shard that has stopped answering is not waited for beyond this. */
-const MAX_RETIREMENT_MS = 30_000;
 
 /** Changes the number of shards. All that safety needs is in the record and the shards' logs. */
 export class Resharder {
@@ -22,14 +18,11 @@ export class Resharder {
   private readonly autoscaler: Autoscaler = new Autoscaler();
   private readonly parsed: WeakMap<MemberStatus, Pick<steps.ShardFacts, 'moves' | 'load'>> = new WeakMap();
   private facts: steps.ShardFacts[] = [];
-  private retiredSinceMs: number | undefined;
 
   constructor(private readonly clock: Clock) {}
 
-  observe(record: ClusterRecord | undefined, shards: readonly ShardView[]): void {
+  observe(shards: readonly ShardView[]): void {
     this.facts = shards.map((shard) => this.factsOf(shard));
-    if (record?.layout?.retiredFrom === undefined) this.retiredSinceMs = undefined;
-    else this.retiredSinceMs ??= this.clock.monotonicMs();
   }
 
   /** Whether a shard has heard of a move that this copy of the record has not. */
@@ -57,8 +50,11 @@ export class Resharder {
     const { goal, retiredFrom = Infinity } = record.layout;
     if (shard >= record.shards.length && shard >= retiredFrom) return true;
     if (shard >= record.shards.length) return shard >= goal.length && steps.ownAllSlots(record, this.facts);
-    const retiredMs = this.clock.monotonicMs() - (this.retiredSinceMs ?? Infinity);
-    return shard >= retiredFrom && retiredMs > (this.facts[shard]?.moves?.empty ? RETIREMENT_MS : MAX_RETIREMENT_MS);
+    // Once it has seen the map that lacks it, it begins no more transactions.
+    const report = this.facts[shard]?.moves;
+    return (
+      shard >= retiredFrom && report !== undefined && report.empty && report.mapVersion >= mapVersionOf(record.shards)
+    );
   }
 
   get warnings(): readonly Finding[] {

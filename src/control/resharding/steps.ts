@@ -2,6 +2,7 @@ import type { LoadReport } from '../../replication/load.ts';
 import type { MoveReport } from '../../replication/move.ts';
 import { countSlots } from '../../replication/slots.ts';
 import type { ClusterRecord } from '../record.ts';
+import { mapVersionOf } from '../shard-map.ts';
 import type { Finding } from '../view.ts';
 import { type Division, handOver, isComplete, type Layout, pendingHandovers } from './layout.ts';
 
@@ -40,7 +41,7 @@ export function survey(record: ClusterRecord, facts: readonly ShardFacts[], wall
     return undefined;
   }
   const lastMoveId = Math.max(...reports.map(({ lastId }) => lastId));
-  const slotsVersion = Math.max(...reports.map(({ mapVersion }) => mapVersion), mapVersionOf(record)) + 1;
+  const slotsVersion = Math.max(...reports.map(({ mapVersion }) => mapVersion), mapVersionOf(record.shards)) + 1;
   const shards = record.shards.map((shard, index) => ({ ...shard, slots: goal[index], slotsVersion }));
   return {
     record: { ...record, shards, layout: { goal, plannedSlots: 0, moves: [], lastMoveId, changedAtMs: wallMs } },
@@ -64,7 +65,7 @@ export function finishMoves(record: LaidOut, facts: readonly ShardFacts[], wallM
   if (done.length === 0) return record;
 
   const division = done.reduce(handOver, divisionOf(record));
-  const slotsVersion = mapVersionOf(record) + 1;
+  const slotsVersion = mapVersionOf(record.shards) + 1;
   const shards = record.shards.map((shard, index) =>
     division[index] === shard.slots ? shard : { ...shard, slots: [...division[index]], slotsVersion },
   );
@@ -98,8 +99,8 @@ export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Ste
   const areEmpty = spare.every(({ shard, slots }) => slots.length === 0 && facts[shard]?.moves?.empty);
   if (spare.length === 0 || !areEmpty || !ownAllSlots(record, facts)) return undefined;
 
-  const first = { ...shards[0], slotsVersion: mapVersionOf(record) + 1 };
-  const message = `${spare.map(({ shard }) => `Shard ${shard}`).join(', ')}: empty, and no longer in use.`;
+  const first = { ...shards[0], slotsVersion: mapVersionOf(record.shards) + 1 };
+  const message = `The shards from ${kept} on are empty, and no longer in use.`;
   return {
     record: { ...record, shards: shards.with(0, first), layout: { ...layout, retiredFrom: kept } },
     news: { reason: 'ShardsRetired', message },
@@ -122,8 +123,4 @@ export function ownAllSlots({ layout }: LaidOut, facts: readonly ShardFacts[]): 
 function slotsPerMove({ owned, keys, bytes }: MoveReport, pending: number): number {
   const moves = Math.max(keys / MAX_MOVE_KEYS, bytes / MAX_MOVE_BYTES) * (pending / Math.max(1, countSlots(owned)));
   return Math.ceil(pending / Math.max(1, Math.ceil(moves)));
-}
-
-function mapVersionOf({ shards }: ClusterRecord): number {
-  return Math.max(0, ...shards.map(({ slotsVersion }) => slotsVersion ?? 0));
 }

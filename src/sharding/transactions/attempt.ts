@@ -7,7 +7,7 @@ import type { Cause } from '../causes.ts';
 import type { Directory } from '../directory.ts';
 import type { Line } from '../line.ts';
 import type { Mesh } from '../mesh.ts';
-import { addSlots, countSlots } from '../slots.ts';
+import { addSlots, countSlots } from '../../replication/slots.ts';
 import { divideEffects } from './division.ts';
 import { DraftKeys, NOT_FETCHED } from './draft-keys.ts';
 import { Gathered } from './gathered.ts';

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../io/bytes.ts';
 import type { Clock } from '../../io/clock.ts';
 import { type Cause, noteCauses } from '../causes.ts';
+import type { Directory } from '../directory.ts';
 import type { Ledger } from '../ledger.ts';
 import type { Mesh } from '../mesh.ts';
 import { DECIDE, type Decision, INQUIRE } from './protocol.ts';
@@ -12,6 +13,7 @@ export const MAX_PENDING_MS = 5000;
 export interface DecisionsParts {
   readonly ledger: Ledger;
   readonly mesh: Mesh;
+  readonly directory: Directory;
   readonly clock: Clock;
 }
 
@@ -36,7 +38,8 @@ export class Decisions {
   begin(id: Bytes, participants: number[]): void {
     const { ledger, clock } = this.parts;
     this.undecided.set(id, { epoch: ledger.member.epoch, sinceMs: clock.monotonicMs() });
-    ledger.write((system) => COORDINATED.set(system, id, { state: 'pending', participants }));
+    const mapVersion = this.parts.directory.map.version;
+    ledger.write((system) => COORDINATED.set(system, id, { state: 'pending', participants, mapVersion }));
   }
 
   /** `prepared` names each participant's record. */
@@ -47,7 +50,7 @@ export class Decisions {
 
     this.undecided.delete(id);
     ledger.write((system) => {
-      COORDINATED.set(system, id, { state: 'committed', participants: prepared.map(({ shard }) => shard) });
+      COORDINATED.set(system, id, { ...COORDINATED.get(system, id)!, state: 'committed' });
       noteCauses(system, prepared);
     });
     const isCommitted = ledger.committed();
@@ -78,11 +81,14 @@ export class Decisions {
   }
 
   private async announce(id: Bytes): Promise<void> {
-    const { ledger, mesh } = this.parts;
+    const { ledger, mesh, directory } = this.parts;
     const record = ledger.isWritable && !this.announcing.has(id) && COORDINATED.get(ledger.system, id);
     if (!record) return;
-    const { state, participants } = record;
-    if (state === 'pending') ledger.write((system) => COORDINATED.set(system, id, { state: 'aborted', participants }));
+    const { state, mapVersion } = record;
+    const participants = record.participants.filter(
+      (shard) => directory.find(shard) || directory.map.version < mapVersion,
+    );
+    if (state === 'pending') ledger.write((system) => COORDINATED.set(system, id, { ...record, state: 'aborted' }));
     const decision: Decision = { id, outcome: state === 'pending' ? 'aborted' : state, seq: ledger.member.appliedSeq };
 
     this.announcing.add(id);

@@ -35,6 +35,8 @@ export class RecordTable<Record> {
 const coordinatedSchema = z.object({
   state: z.enum(['pending', 'committed', 'aborted']),
   participants: z.array(z.int()),
+  /** A participant that a map of this version or a later one lacks has been removed, and needs no outcome. */
+  mapVersion: z.int(),
 });
 export type Coordinated = z.infer<typeof coordinatedSchema>;
 

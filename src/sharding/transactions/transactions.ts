@@ -131,11 +131,12 @@ export class Transactions {
     parts: Map<number, Bytes>,
     addsData: boolean,
   ): Promise<Refusal | 'unknown' | undefined> {
-    const { ledger } = this.parts;
+    const { ledger, directory } = this.parts;
     if ([...parts.values()].reduce((sum, part) => sum + part.length, 0) > MAX_SPANNING_BYTES) return 'tooLarge';
     if (parts.size > 0) {
       while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
-      if (!ledger.isWritable) return 'lost';
+      // A shard that has left the map is about to be removed, and its participants would wait for it for ever.
+      if (!ledger.isWritable || !directory.find(directory.self)) return 'lost';
       this.decisions.begin(attempt.id, [...parts.keys()]);
     }
 

@@ -1,4 +1,4 @@
-import { decodeRecord } from '../../../src/control/record.ts';
+import { type ClusterRecord, decodeRecord, type StoredRecord } from '../../../src/control/record.ts';
 import { shardsToRun, type ShardWish } from '../../../src/control/resharding/wish.ts';
 import type { ClusterPlan } from '../../../src/control/view.ts';
 import type { Disk } from '../../../src/io/disk.ts';
@@ -75,6 +75,7 @@ export class ShardedCluster extends SimCluster {
   /** A shard that comes back may find the volumes that it left. */
   private readonly kept = new Map<string, ShardNode>();
   private made = 0;
+  private decoded: { stored: StoredRecord; record: ClusterRecord } | undefined;
 
   static override async ready(options: ShardedOptions) {
     const cluster = new ShardedCluster(options);
@@ -99,7 +100,9 @@ export class ShardedCluster extends SimCluster {
   }
 
   get clusterRecord() {
-    return this.records.stored && decodeRecord(this.records.stored.text);
+    const { stored } = this.records;
+    if (stored && stored !== this.decoded?.stored) this.decoded = { stored, record: decodeRecord(stored.text) };
+    return stored && this.decoded?.record;
   }
 
   /** Those that believe that they lead, the deposed among them. */
@@ -143,8 +146,9 @@ export class ShardedCluster extends SimCluster {
       const isDone = layout && isAsWished && shards.length === layout.goal.length && !view?.resharding;
       return isDone && view?.ready && this.nodes.every(isLevel) && this.leaders.every(isAtRest);
     };
-    return this.until('the shards to be as wished', settled, 90_000, 50).catch((error) => {
-      const state = { view: this.controller?.view().resharding, record: this.clusterRecord?.layout };
+    return this.until('the shards to be as wished', settled, 40_000, 50).catch((error) => {
+      const view = this.controller?.view();
+      const state = [view?.resharding, view?.shards.map(({ problem }) => problem), this.clusterRecord];
       throw new Violation(
         `${error.message}\n${JSON.stringify([state, this.leaders.map(({ mover }) => mover?.report())])}`,
       );
