@@ -66,6 +66,16 @@ export const STORAGE_METRICS: readonly SampledMetric<StorageFacts>[] = [
     help: 'Dictionaries learnt from the data.',
     read: ({ store }) => store.dictionaries,
   },
+  {
+    name: 'velo_compression_input_bytes_total',
+    help: 'Long values and tree pages that flushes have stored, before compression.',
+    read: ({ store }) => store.compressionInputBytes,
+  },
+  {
+    name: 'velo_compression_output_bytes_total',
+    help: 'The same, after compression.',
+    read: ({ store }) => store.compressionOutputBytes,
+  },
   { name: 'velo_log_bytes', help: 'The size of the retained log.', read: ({ logBytes }) => logBytes },
   {
     name: 'velo_log_retention_bytes',

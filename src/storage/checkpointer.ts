@@ -2,7 +2,7 @@ import type { Cancel, Clock } from '../io/clock.ts';
 import type { LogPosition } from '../io/log-position.ts';
 import type { Background } from './background/background.ts';
 import type { Checkpoint, StoreState } from './disk/checkpoint.ts';
-import { prepareJob } from './flush/job.ts';
+import { type FlushTotals, prepareJob } from './flush/job.ts';
 import type { Layers } from './layers.ts';
 import type { Generation } from './memory/generation.ts';
 import type { MemoryBudget } from './settings.ts';
@@ -37,7 +37,7 @@ export interface CheckpointerEvents {
 export class Checkpointer {
   failure: Error | undefined = undefined;
   checkpoints: number = 0;
-  writtenBytes: number = 0;
+  totals: FlushTotals = { writtenBytes: 0, compressionInputBytes: 0, compressionOutputBytes: 0 };
   private appliedEpoch!: number;
   private appliedSeq!: number;
   private durableSeq!: number;
@@ -219,13 +219,17 @@ export class Checkpointer {
 
   private async flush({ generation, state, fresh, waiters }: Frozen): Promise<void> {
     const { job, links } = prepareJob(generation, state, fresh ? undefined : this.layers.checkpoint.number);
-    const { checkpoint, pages, writtenBytes } = await this.background.flush(job);
+    const { checkpoint, pages, totals } = await this.background.flush(job);
 
     for (const [index, link] of links.entries()) this.layers.pages.settle(link, pages[index]);
     this.layers.advanceTo(checkpoint);
     this.frozen.shift();
     this.checkpoints++;
-    this.writtenBytes += writtenBytes;
+    this.totals = {
+      writtenBytes: this.totals.writtenBytes + totals.writtenBytes,
+      compressionInputBytes: this.totals.compressionInputBytes + totals.compressionInputBytes,
+      compressionOutputBytes: this.totals.compressionOutputBytes + totals.compressionOutputBytes,
+    };
     this.needsTidying = true;
     for (const waiter of waiters) waiter.resolve(this.pin(checkpoint));
     this.freezeIfOverdue();

@@ -54,7 +54,7 @@ export class Engine implements Seam.Store {
     this.dueFinder = new DueFinder(this.layers);
     this.checkpointer = new Checkpointer(this.layers, background, budget, clock, { progress, failed });
     this.snapshots = new Snapshots(this.checkpointer, background, this.data, failed, checkpoints.slice(0, -1), clock);
-    this.receiver = new Receiver(this.layers, this, this.editor, this.checkpointer);
+    this.receiver = new Receiver(this.layers, this, this.lookup, this.editor, this.checkpointer);
   }
 
   get(space: number, key: Bytes): Seam.Stored | undefined {
@@ -217,7 +217,7 @@ export class Engine implements Seam.Store {
       unflushedBytes,
       dictionaries: checkpoint.dictionaries.filter((dictionary) => dictionary !== '').length,
       checkpoints: this.checkpointer.checkpoints,
-      writtenBytes: this.checkpointer.writtenBytes,
+      ...this.checkpointer.totals,
       memoryLookups: this.lookup.memoryLookups,
       diskLookups: this.lookup.diskLookups,
     };

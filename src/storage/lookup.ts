@@ -57,6 +57,13 @@ export class Lookup {
     return this.decodePayload(record, payload);
   }
 
+  /** Spares the next lookup of this key its read, for a caller that knows that the disk does not have it. */
+  assumeNotOnDisk(target: Target): void {
+    this.diskTarget = target;
+    this.diskCheckpoint = this.layers.checkpoint;
+    this.diskRecord = undefined;
+  }
+
   /** The tree of an open record. */
   openTree(address: number): PageTree {
     const { generations, records } = this.layers;

@@ -185,6 +185,9 @@ export interface StoreStats {
   /** These count from when the store was opened. */
   readonly checkpoints: number;
   readonly writtenBytes: number;
+  /** The long values and tree pages that flushes have stored, before and after compression. */
+  readonly compressionInputBytes: number;
+  readonly compressionOutputBytes: number;
   readonly memoryLookups: number;
   readonly diskLookups: number;
 }

@@ -119,6 +119,7 @@ test('dictionaries are learnt for each prefix, replaced when values drift, and d
   await driver.fill(1000, () => userJson(random), 'user:');
   expect(store.stats().dictionaries).toBe(1);
   expect(store.sizeOf(ALL_POSITIONS).diskBytes).toBeLessThan(1000 * userJson(random).length * 0.45);
+  expect(store.stats().compressionOutputBytes / store.stats().compressionInputBytes).toBeLessThan(0.3);
   await driver.fill(1000, () => random.bytes(200), 'noise:');
   await driver.fill(1000, order, 'order:');
   expect(store.stats().dictionaries).toBe(2);

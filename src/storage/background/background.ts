@@ -1,6 +1,7 @@
 import { type Disk, isDiskFull } from '../../io/disk.ts';
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
 import { Reader } from '../disk/reader.ts';
+import { ValuePages } from '../disk/value-pages.ts';
 import { BlockWriter } from '../flush/block-writer.ts';
 import { Experience } from '../flush/dictionaries.ts';
 import { writeGeneration } from '../flush/flush.ts';
@@ -44,7 +45,7 @@ export class LocalBackground implements Background {
 
   async open(): Promise<Checkpoint[]> {
     this.shelf = new Shelf(this.disk);
-    this.reader = new Reader(this.shelf.data, GROUP_CACHE_BYTES);
+    this.reader = new Reader(this.shelf.data, GROUP_CACHE_BYTES, new ValuePages(this.shelf.data));
     await this.shelf.settleNames();
     return this.shelf.checkpoints;
   }
@@ -90,7 +91,14 @@ export class LocalBackground implements Background {
   }
 
   async scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult> {
-    return scrubCheckpoint(this.reader, this.shelf.get(number).checkpoint, from, maxBytes);
+    // A reader of its own, so that no block is vouched for by a cached copy.
+    const { data } = this.shelf;
+    return scrubCheckpoint(
+      new Reader(data, 0, new ValuePages(data)),
+      this.shelf.get(number).checkpoint,
+      from,
+      maxBytes,
+    );
   }
 
   async close(): Promise<void> {
@@ -105,7 +113,11 @@ export class LocalBackground implements Background {
     const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
     const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, experience, layout });
     const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
-    return { checkpoint, pages: flushed.pages, writtenBytes: blocks.writtenBytes + bytes };
+    return {
+      checkpoint,
+      pages: flushed.pages,
+      totals: { ...flushed.compression, writtenBytes: blocks.writtenBytes + bytes },
+    };
   }
 
   private readerOf(number: number): CheckpointReader {

@@ -9,6 +9,7 @@ import type { DataFile } from './data-file.ts';
 import { type Directory, groupAt, groupCount, groupIndexOf, groupStart } from './directory.ts';
 import type { Extent, ValuePointer } from './extent.ts';
 import { Group } from './group.ts';
+import type { ValuePages } from './value-pages.ts';
 
 const SCRATCH_BYTES = 32 * 1024;
 /** What a cached group costs beyond its block. */
@@ -28,6 +29,7 @@ export class Reader {
   constructor(
     readonly data: DataFile,
     groupCacheBytes: number,
+    private readonly valuePages?: ValuePages,
   ) {
     this.groups = new BlockCache(groupCacheBytes);
   }
@@ -60,7 +62,7 @@ export class Reader {
 
   /** As `value`, but still compressed. */
   storedValue(extent: Extent): Buffer {
-    return this.data.read(extent, this.storedScratch);
+    return this.valuePages?.read(extent, this.storedScratch) ?? this.data.read(extent, this.storedScratch);
   }
 
   /** A record's payload, wherever it is kept. It is valid as long as a value is. */

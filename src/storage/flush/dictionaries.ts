@@ -46,13 +46,19 @@ export class Experience {
 
 /** Chooses how the values of one flush are compressed, and learns new dictionaries from them where that pays. */
 export class Dictionaries {
+  inputBytes: number = 0;
+  outputBytes: number = 0;
   private readonly slots: Bytes[];
   private readonly prefixes: Map<Bytes, number>;
   private readonly compressors: Map<Bytes, Compressor>;
   private readonly trials: Map<Bytes, Trial>;
   private readonly incompressible: Set<Bytes> = new Set();
 
-  constructor(base: Checkpoint, experience: Experience) {
+  constructor(
+    base: Checkpoint,
+    experience: Experience,
+    private readonly enabled: boolean,
+  ) {
     this.compressors = experience.compressors;
     this.trials = experience.trials;
     this.slots = [...base.dictionaries];
@@ -82,16 +88,16 @@ export class Dictionaries {
     let slot: number | undefined;
     if (value.length <= MAX_DICTIONARY_VALUE_BYTES) {
       const prefix = prefixOf(record);
-      if (this.incompressible.has(prefix)) return { codec: Codec.raw, stored: value };
+      if (this.incompressible.has(prefix)) return this.counted(value, Codec.raw, value);
       slot = this.slotFor(prefix);
     }
     return this.compress(value, slot);
   }
 
   compress(value: Uint8Array, slot?: number): EncodedValue {
-    const stored = this.compressor(slot).compress(value);
-    if (stored.length > value.length * (1 - MIN_SAVING)) return { codec: Codec.raw, stored: value };
-    return { codec: slot === undefined ? Codec.zstd : FIRST_DICTIONARY + slot, stored };
+    const stored = this.enabled ? this.compressor(slot).compress(value) : value;
+    if (stored.length > value.length * (1 - MIN_SAVING)) return this.counted(value, Codec.raw, value);
+    return this.counted(value, slot === undefined ? Codec.zstd : FIRST_DICTIONARY + slot, stored);
   }
 
   /** What the next checkpoint keeps: the dictionaries in the mask, which are those that some value still needs. */
@@ -102,6 +108,12 @@ export class Dictionaries {
       if (dictionary !== '' && !dictionaries.includes(dictionary)) this.compressors.delete(dictionary);
     }
     return { dictionaries, prefixes: [...this.prefixes].filter(([, slot]) => dictionaries[slot] !== '') };
+  }
+
+  private counted(value: Uint8Array, codec: number, stored: Uint8Array): EncodedValue {
+    this.inputBytes += value.length;
+    this.outputBytes += stored.length;
+    return { codec, stored };
   }
 
   private review(prefix: Bytes, values: readonly Buffer[], weight: number): void {

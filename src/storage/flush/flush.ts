@@ -15,7 +15,7 @@ import type { BlockWriter } from './block-writer.ts';
 import { Changes } from './changes.ts';
 import { Dictionaries, type Experience, MAX_DICTIONARY_VALUE_BYTES } from './dictionaries.ts';
 import { GroupWriter } from './group-writer.ts';
-import type { FlushJob } from './job.ts';
+import type { FlushJob, FlushTotals } from './job.ts';
 import { visitTreePages, writeTreePages } from './tree-pages.ts';
 
 /** One flush frees at most this many groups of cleared spaces, so that it never keeps writers waiting for long. */
@@ -32,14 +32,14 @@ export interface FlushTools {
 export interface Flushed {
   readonly checkpoint: Omit<Checkpoint, 'number'>;
   readonly pages: readonly Extent[];
+  readonly compression: Omit<FlushTotals, 'writtenBytes'>;
 }
 
 /** Writes the blocks that turn `base` into the job's state. It overwrites nothing that any kept checkpoint uses. */
 export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushTools): Flushed {
   const { reader, blocks, layout } = tools;
-  const dictionaries = new Dictionaries(base, tools.experience);
-  const compression = layout.compression ? dictionaries : undefined;
-  const writer = new GroupWriter(reader, blocks, compression, layout.inlineBytes, base.seed);
+  const dictionaries = new Dictionaries(base, tools.experience, layout.compression);
+  const writer = new GroupWriter(reader, blocks, dictionaries, layout.inlineBytes, base.seed);
 
   for (const { extent, subtree } of job.garbage) {
     if (subtree) visitTreePages(reader, extent, (page) => blocks.usage.free(page));
@@ -48,7 +48,7 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
   const cleared = groupsOf(base.cleared);
   for (const group of cleared.splice(0, MAX_GROUPS_DISCARDED)) writer.discard(group);
 
-  const pages = writeTreePages(asBuffer(job.pages), blocks, compression);
+  const pages = writeTreePages(asBuffer(job.pages), blocks, dictionaries);
   const changes = new Changes(job, pages);
   if (layout.compression) learnFrom(changes, dictionaries, layout);
 
@@ -68,7 +68,11 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
     cleared: directoryOf(cleared),
     usedBytes: blocks.usage.usedBytes,
   };
-  return { checkpoint, pages };
+  const compression = {
+    compressionInputBytes: dictionaries.inputBytes,
+    compressionOutputBytes: dictionaries.outputBytes,
+  };
+  return { checkpoint, pages, compression };
 }
 
 function learnFrom(changes: Changes, dictionaries: Dictionaries, layout: LayoutSettings): void {

@@ -1,5 +1,5 @@
 import { BinaryWriter } from '../../io/binary.ts';
-import { Codec, FIRST_DICTIONARY } from '../disk/codec.ts';
+import { FIRST_DICTIONARY } from '../disk/codec.ts';
 import type { GroupSummary } from '../disk/directory.ts';
 import { type Extent, writePointer } from '../disk/extent.ts';
 import { type Bucket, type Delta, Group } from '../disk/group.ts';
@@ -31,7 +31,7 @@ export class GroupWriter {
   constructor(
     private readonly reader: Reader,
     private readonly blocks: BlockWriter,
-    private readonly dictionaries: Dictionaries | undefined,
+    private readonly dictionaries: Dictionaries,
     private readonly inlineBytes: number,
     /** The seed that the existing groups were written with. */
     private readonly seed: number,
@@ -69,7 +69,7 @@ export class GroupWriter {
       if (payload.length <= this.inlineBytes || shape === Shape.paged) {
         record.rewriteTo(writer, shape, payload);
       } else {
-        const { codec, stored } = this.dictionaries?.encode(record, payload) ?? { codec: Codec.raw, stored: payload };
+        const { codec, stored } = this.dictionaries.encode(record, payload);
         this.point(writer, record, shape, this.blocks.write(Lane.value, stored), codec);
       }
       return start;

@@ -4,6 +4,7 @@ import type { Extent } from '../disk/extent.ts';
 import type { Generation } from '../memory/generation.ts';
 import { Shape } from '../record.ts';
 import { PAGE_BYTES } from '../settings.ts';
+import type { StoreStats } from '../store.ts';
 import type { Garbage } from '../tree/draft.ts';
 import { Leaf } from '../tree/leaf.ts';
 import { Branch, type Link, writeLink, writePage } from '../tree/node.ts';
@@ -21,11 +22,13 @@ export interface FlushJob {
   readonly garbage: readonly Garbage[];
 }
 
+export type FlushTotals = Pick<StoreStats, 'writtenBytes' | 'compressionInputBytes' | 'compressionOutputBytes'>;
+
 export interface FlushResult {
   readonly checkpoint: Checkpoint;
   /** Where each of the job's pages went. */
   readonly pages: readonly Extent[];
-  readonly writtenBytes: number;
+  readonly totals: FlushTotals;
 }
 
 export interface PreparedJob {
@@ -58,7 +61,10 @@ export function prepareJob(generation: Generation, state: StoreState, base: numb
 
   const chunks = generation.chunks.map(({ slot, memory, length }) => ({ slot, memory, length }));
   const garbage = generation.draft.garbage();
-  return { job: { base, state, chunks, pages: pages.view(), trees: trees.view(), garbage }, links: [...numbers.keys()] };
+  return {
+    job: { base, state, chunks, pages: pages.view(), trees: trees.view(), garbage },
+    links: [...numbers.keys()],
+  };
 }
 
 function writeNewPages(writer: BinaryWriter, link: Link, numbers: Map<Link, number>): void {

@@ -1,5 +1,4 @@
 import { BinaryReader, BinaryWriter } from '../../io/binary.ts';
-import { Codec } from '../disk/codec.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Reader } from '../disk/reader.ts';
 import { type Branch, isLeafPage, readPage, writePage } from '../tree/node.ts';
@@ -7,18 +6,18 @@ import { type BlockWriter, Lane } from './block-writer.ts';
 import type { Dictionaries } from './dictionaries.ts';
 
 /** Writes a job's new pages, with each link turned from a page's number into its extent, and returns the extents. */
-export function writeTreePages(pages: Buffer, blocks: BlockWriter, dictionaries: Dictionaries | undefined): Extent[] {
+export function writeTreePages(pages: Buffer, blocks: BlockWriter, dictionaries: Dictionaries): Extent[] {
   const written: Extent[] = [];
   const branch = new BinaryWriter();
   const block = new BinaryWriter();
-  for (const reader = new BinaryReader(pages); !reader.done; ) {
+  for (const reader = new BinaryReader(pages); !reader.done;) {
     let page = reader.raw(reader.uint32());
     if (!isLeafPage(page)) {
       branch.length = 0;
       writePage(branch, readPage(page, written));
       page = branch.view();
     }
-    const { codec, stored } = dictionaries?.compress(page) ?? { codec: Codec.raw, stored: page };
+    const { codec, stored } = dictionaries.compress(page);
     block.length = 0;
     written.push(blocks.write(Lane.tree, block.uint8(codec).raw(stored).view()));
   }

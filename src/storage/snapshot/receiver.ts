@@ -3,6 +3,7 @@ import { compareLogPositions, ORIGIN } from '../../io/log-position.ts';
 import type { Checkpointer } from '../checkpointer.ts';
 import type { KeyEditor } from '../key-editor.ts';
 import type { Layers } from '../layers.ts';
+import type { Lookup } from '../lookup.ts';
 import { POSITION_COUNT } from '../position.ts';
 import {
   type Bookmark,
@@ -21,6 +22,7 @@ export class Receiver {
   constructor(
     private readonly layers: Layers,
     private readonly keys: Pick<Keys, 'get' | 'scan'>,
+    private readonly lookup: Lookup,
     private readonly editor: KeyEditor,
     private readonly checkpointer: Checkpointer,
   ) {}
@@ -55,7 +57,7 @@ export class Receiver {
       end: next === undefined ? transfer.range.end : firstUntouched(next),
     };
     if (!isWhole(transfer.range)) this.deleteAll(replaced);
-    this.apply(records);
+    this.apply(records, replaced);
 
     if (next === undefined) {
       layers.transfer = undefined;
@@ -102,9 +104,14 @@ export class Receiver {
     return isItsHead && previous.treeSize !== undefined ? 0 : undefined;
   }
 
-  private apply(records: readonly SnapshotRecord[]): void {
+  /** The store is known to hold no keys in the range `vacant`. */
+  private apply(records: readonly SnapshotRecord[], vacant?: PositionRange): void {
     for (const record of records) {
       const { space, key } = record;
+      const target = this.lookup.target(space, key);
+      const isNew = vacant !== undefined && target.position >= vacant.start && target.position < vacant.end;
+      if (isNew) this.lookup.assumeNotOnDisk(target);
+
       if (record.type === 'elements') {
         const tree = this.editor.edit(space, key);
         for (const element of record.elements) tree.append(element.key, element.value);

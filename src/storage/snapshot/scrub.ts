@@ -2,7 +2,6 @@ import { UnreadableFileError } from '../../io/disk.ts';
 import type { Checkpoint } from '../disk/checkpoint.ts';
 import { groupAt, groupEnd, groupIndexOf, groupStart } from '../disk/directory.ts';
 import type { Extent } from '../disk/extent.ts';
-import { Group } from '../disk/group.ts';
 import type { Reader } from '../disk/reader.ts';
 import { visitTreePages } from '../flush/tree-pages.ts';
 import { POSITION_COUNT } from '../position.ts';
@@ -15,7 +14,7 @@ export interface ScrubResult extends ScrubStep {
   readonly fault: string | undefined;
 }
 
-/** Reads every block of the groups from a position on, past every cache of Velo's, until `maxBytes` are checked. */
+/** Reads every block of the groups from a position on, until `maxBytes` are checked. */
 export function scrubCheckpoint(reader: Reader, checkpoint: Checkpoint, from: number, maxBytes: number): ScrubResult {
   const directories = checkpoint.directories.filter((directory) => directory.length > 0);
   const damaged: PositionRange[] = [];
@@ -48,7 +47,7 @@ function checkGroup(reader: Reader, index: Extent, seed: number): number {
   const check = (extent: Extent): void => {
     bytes += reader.storedValue(extent).length;
   };
-  for (const records of reader.buckets(new Group(reader.data.read(index)), 0, seed)) {
+  for (const records of reader.buckets(reader.group(index), 0, seed)) {
     for (const record of records) {
       bytes += record.length;
       if (record.external) check(record.pointer());
