@@ -24,7 +24,7 @@ import { memoryLimitBytes } from './memory.ts';
 import { FsyncDurations } from './metrics/fsyncs.ts';
 import type { Facts } from './metrics/metrics.ts';
 import type { AgentOptions } from './options.ts';
-import { Pulse } from './pulse.ts';
+import { Pulse, type PulseOrders } from './pulse.ts';
 import { rescueEntries } from './rescue.ts';
 import { Resharding } from './resharding.ts';
 import { Roster } from './roster.ts';
@@ -33,8 +33,10 @@ import { Sentinel } from './sentinel/sentinel.ts';
 import { type LiveSettings, loadSettings, logFileBytes, replicationSettings, storeOptions } from './settings.ts';
 import { countKeys, openVolume, type Volume } from './volume.ts';
 
-/** How often a primary looks for changed addresses and credentials to give its pulse. */
-const PULSE_ORDERS_INTERVAL_MS = 1000;
+/** How often the pulse and the roster are brought up to date with addresses and credentials. */
+const UPDATE_INTERVAL_MS = 1000;
+/** After a change of primary they wait this long, so that they take no time from the clients that were held. */
+const SETTLE_MS = 150;
 
 /** One member, with everything between it and the world: files, ports, peers and metrics. */
 export class Agent {
@@ -168,32 +170,31 @@ export class Agent {
   }
 
   private followRole(): void {
-    const { member, options, secrets, settings } = this;
+    const { member, roster, sentinel } = this;
     const pulse = new Pulse((error) => this.log.error({ reason: error.message }, 'the pulse thread failed'));
-    function directPulse(): void {
-      const others =
-        member.role === 'primary' ? (member.assignment?.peers ?? []).filter(({ name }) => name !== options.name) : [];
-      const addresses = others.map(({ address }) => address);
-      const { downAfterMs } = settings.current.failover;
-      pulse.direct({
-        cluster: options.cluster,
-        name: options.name,
-        credentials: secrets.credentials(),
-        addresses,
-        downAfterMs,
-      });
-    }
-    setInterval(directPulse, PULSE_ORDERS_INTERVAL_MS);
+    const update = (): void => {
+      pulse.direct(this.pulseOrders());
+      roster.meetNewMembers();
+    };
+    setInterval(update, UPDATE_INTERVAL_MS);
 
     let primary: string | undefined;
     member.listen({
       onChange: () => {
         if (member.primary?.address === primary) return;
         primary = member.primary?.address;
-        directPulse();
-        this.sentinel.noteChange();
+        sentinel.noteChange();
+        setTimeout(update, SETTLE_MS);
       },
     });
+  }
+
+  private pulseOrders(): PulseOrders {
+    const { cluster, name } = this.options;
+    const peers = this.member.role === 'primary' ? (this.member.assignment?.peers ?? []) : [];
+    const addresses = peers.filter((peer) => peer.name !== name).map(({ address }) => address);
+    const { downAfterMs } = this.settings.current.failover;
+    return { cluster, name, credentials: this.secrets.credentials(), addresses, downAfterMs };
   }
 
   private async listenForPeers(): Promise<void> {

@@ -49,11 +49,16 @@ export class Roster {
     return { epoch: assignment?.epoch ?? 0, voters: assignment?.voters.length ?? 0, primary, members };
   }
 
-  /** What is known of a member now, for callers that cannot wait. If that is nothing, it is asked for next time. */
+  /** What was last heard from a member, for callers that cannot wait. */
   locate(name: string): RosterMember | undefined {
     const peer = this.assignment()?.peers.find((candidate) => candidate.name === name);
-    if (peer !== undefined && !this.known.has(peer.address)) void this.refresh(peer);
     return peer && this.known.get(peer.address);
+  }
+
+  meetNewMembers(): void {
+    const peers = this.assignment()?.peers ?? [];
+    this.forgetAllBut(peers);
+    for (const peer of peers) if (!this.known.has(peer.address)) void this.refresh(peer);
   }
 
   private async refresh({ name, address }: Peer): Promise<void> {

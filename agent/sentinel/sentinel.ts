@@ -41,11 +41,14 @@ export class Sentinel {
     });
     this.sessions.add(session);
     socket.once('close', () => this.sessions.delete(session));
+    // A later +switch-master has to name the primary that came before.
+    if (this.announced === undefined) void this.topology();
   }
 
   /** The shard may have a new primary. */
   noteChange(): void {
-    void this.topology();
+    if (this.sessions.size > 0) void this.topology();
+    else this.announced = undefined;
   }
 
   close(): void {
