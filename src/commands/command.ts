@@ -38,8 +38,9 @@ export interface NestedCalls {
 
 /**
  * A command's answer when it has run for a while and has more to do. The member sends its heartbeats and reads its
- * sockets, then resumes it. Nothing else touches the keys meanwhile: only `allow_busy` commands run. It must not
- * have written yet, since it may be abandoned and run again elsewhere.
+ * sockets, then resumes it. Nothing else touches the keys meanwhile: only `allow_busy` commands run. A `write`
+ * command that has begun to change keys is resumed at once instead. Any other must not have written yet, since it may
+ * be abandoned and run again elsewhere.
  */
 export class Unfinished {
   constructor(

@@ -58,8 +58,8 @@ export class Row {
   readonly addsData: boolean;
   /** Its reply depends on the store, which must therefore be current. */
   readonly usesStore: boolean;
-  /** Its reply tells only of its own connection, so it need not wait for any commit. */
-  readonly isPrivate: boolean;
+  /** Not those about connections, nor those that an operator needs in order to see why nothing commits. */
+  readonly awaitsCommit: boolean;
   readonly changesSession: boolean;
   readonly isSubscription: boolean;
   readonly isQueuedByMulti: boolean;
@@ -83,17 +83,18 @@ export class Row {
     this.mayWrite = this.writes || flags.has('may_replicate') || (isScripting && !name.endsWith('_ro'));
     this.addsData = flags.has('denyoom');
     this.usesStore = this.mayWrite || isScripting || flags.has('readonly') || realKeys.length > 0 || name === 'exec';
-    this.isPrivate = categories.has('connection') && !flags.has('admin');
+    const isPrivate = categories.has('connection') && !flags.has('admin');
+    this.awaitsCommit = !categories.has('connection') && !/^(info|role|time|slowlog|latency)\b/.test(name);
     this.isSubscription = /^[ps]?(un)?subscribe$/.test(name);
     this.changesSession =
       this.isSubscription ||
       name === 'monitor' ||
       categories.has('transaction') ||
-      (this.isPrivate && !/^(ping|echo|wait|command)\b/.test(name));
+      (isPrivate && !/^(ping|echo|wait|command)\b/.test(name));
     this.isQueuedByMulti = !RUNS_INSIDE_MULTI.has(name);
     // A blocked read would miss what came in between, and WAIT would not know which writes it is for.
     const onlyReads = flags.has('readonly') && !this.mayWrite && !flags.has('blocking');
-    this.isRepeatable = onlyReads || name === 'info' || (this.isPrivate && name !== 'wait');
+    this.isRepeatable = onlyReads || name === 'info' || (isPrivate && name !== 'wait');
 
     const [first] = realKeys;
     const isSimple = realKeys.length === 1 && !first.find && !command.findKeys;
@@ -143,7 +144,9 @@ export class Catalog {
   unknown(args: readonly Bytes[]): ReplyError {
     const name = args[0].slice(0, MAX_QUOTED_BYTES);
     if (this.topLevel.has(name.toLowerCase())) {
-      return commandError(`unknown subcommand '${args[1].slice(0, MAX_QUOTED_BYTES)}'. Try ${name.toUpperCase()} HELP.`);
+      return commandError(
+        `unknown subcommand '${args[1].slice(0, MAX_QUOTED_BYTES)}'. Try ${name.toUpperCase()} HELP.`,
+      );
     }
     let quoted = '';
     for (let index = 1; index < args.length && quoted.length < MAX_QUOTED_BYTES; index++) {

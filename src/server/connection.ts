@@ -3,7 +3,7 @@ import type { Bytes } from '../io/bytes.ts';
 import { encodeReply } from '../resp/encoder.ts';
 import { ProtocolError } from '../resp/input.ts';
 import { ReplyError } from '../resp/reply.ts';
-import { RequestDecoder, type RequestLimits } from '../resp/request-decoder.ts';
+import { RequestDecoder, UNAUTHENTICATED_LIMITS, type RequestLimits } from '../resp/request-decoder.ts';
 import { Output, type ReplyGate } from './output.ts';
 import type { ServerStats } from './stats.ts';
 
@@ -11,6 +11,7 @@ const MIB = 1024 * 1024;
 
 /** With this much output unsent, a connection's requests wait. */
 export const OUTPUT_BACKLOG_BYTES: number = 4 * MIB;
+const UNAUTHENTICATED_BACKLOG_BYTES = 64 * 1024;
 /** With this much input waiting, the socket is no longer read, which slows the client down. */
 export const INPUT_BACKLOG_BYTES: number = MIB;
 /** Some clients read nothing until they have sent a whole pipeline, so theirs is taken in, up to this much. */
@@ -137,6 +138,14 @@ export class Connection {
     this.destroy();
   }
 
+  private get isStranger(): boolean {
+    return this.decoder.limits === UNAUTHENTICATED_LIMITS;
+  }
+
+  private get backlogBytes(): number {
+    return this.isStranger ? UNAUTHENTICATED_BACKLOG_BYTES : OUTPUT_BACKLOG_BYTES;
+  }
+
   private receive(chunk: Buffer): void {
     this.stats.inputBytes += chunk.length;
     if (this.phase !== 'open') return;
@@ -176,7 +185,7 @@ export class Connection {
   /** Returns whether the decoder ran dry. */
   private handleRequests(): boolean {
     while (!this.isHeld && this.phase !== 'ended') {
-      this.isBacklogged = this.output.bytes > OUTPUT_BACKLOG_BYTES;
+      this.isBacklogged = this.output.bytes > this.backlogBytes;
       if (this.isBacklogged) return false;
       const args = this.returned.length > 0 ? this.returned.pop() : this.decode();
       if (args === undefined) return true;
@@ -206,7 +215,7 @@ export class Connection {
 
   private regulateInput(): void {
     if (this.inboxBytes > MAX_UNREAD_PIPELINE_BYTES) return this.destroyOverLimit();
-    const shouldPause = this.inboxBytes > INPUT_BACKLOG_BYTES && !this.stream.writableNeedDrain;
+    const shouldPause = this.inboxBytes > INPUT_BACKLOG_BYTES && (this.isStranger || !this.stream.writableNeedDrain);
     if (shouldPause === this.isPaused) return;
     this.isPaused = shouldPause;
     if (shouldPause) this.stream.pause();
@@ -215,7 +224,7 @@ export class Connection {
 
   private onOutputProgress(): void {
     if (this.isPaused) this.regulateInput();
-    if (this.output.bytes <= OUTPUT_BACKLOG_BYTES) {
+    if (this.output.bytes <= this.backlogBytes) {
       if (this.isBacklogged) this.schedule();
       this.handler.onDrain();
     }

@@ -53,7 +53,7 @@ export class Dispatcher {
     const { member, catalog, executor } = this.parts;
     const row = catalog.find(args);
     if ((member.role !== 'primary' || session.link !== undefined) && this.sendToPrimary(session, row, args)) return;
-    if (row === undefined) return this.reject(session, row, catalog.unknown(args));
+    if (row === undefined) return this.rejectUnknown(session, args);
 
     session.lastRow = row;
     const refusal = this.findRefusal(session, row, args);
@@ -81,6 +81,12 @@ export class Dispatcher {
     this.parts.stats.countError(reply.message);
     session.reply(reply);
     session.finish();
+  }
+
+  private rejectUnknown(session: Session, args: readonly Bytes[]): void {
+    // A web page can make a browser send an HTTP request here, and the lines of its body would pass for commands.
+    if (/^(post|host:)$/i.test(args[0])) session.connection.end();
+    this.reject(session, undefined, this.parts.catalog.unknown(args));
   }
 
   /** Returns false if the request is for this member's own copy after all. */

@@ -124,7 +124,7 @@ export class Executor {
     if (blocking.ready.size > 0 && !this.long && member.readable && (this.mayWrite || member.role !== 'primary')) {
       for (const key of blocking.ready) {
         blocking.ready.delete(key);
-        for (const waiter of blocking.waitersFor(key)) this.serve(waiter, key);
+        for (const waiter of blocking.waitersFor(key)) if (!this.serve(waiter, key)) break;
       }
     }
     tracking.flushBroadcasts();
@@ -141,19 +141,18 @@ export class Executor {
   }
 
   private conclude(call: Invocation, row: Row, startMs: number, first: Outcome): void {
-    const { member, runner, blocking, tracking } = this.parts;
+    const { runner, blocking, tracking } = this.parts;
     const { session } = call;
     let outcome = first;
     if (outcome instanceof Unfinished) {
-      // A replica would apply entries during a pause, and the command would see two states.
-      if (member.role === 'primary') return this.suspend({ call, row, startMs, unfinished: outcome });
+      if (this.mayPause(row)) return this.suspend({ call, row, startMs, unfinished: outcome });
       outcome = runner.complete(outcome, row);
     }
 
     if (outcome instanceof Blocked) blocking.block(session, row, call.args as Bytes[], outcome);
     else runner.answer(session, row, outcome);
     this.logEffects(session);
-    if (!row.isPrivate) session.connection.output.revealsStore = true;
+    if (row.awaitsCommit) session.connection.output.revealsStore = true;
     if (row.changesSession) session.hasChanged = true;
     session.isRunning = false;
     if (outcome instanceof Blocked) session.sendDeferredPushes();
@@ -168,6 +167,14 @@ export class Executor {
     if (effects === undefined) return;
     const seq = this.parts.member.append(effects);
     if (session) session.lastWriteSeq = seq;
+  }
+
+  private mayPause(row: Row): boolean {
+    const { member, keyspace } = this.parts;
+    // Half of a write must never be logged, checkpointed or left behind by a change of role.
+    if (row.writes && keyspace.effectBytes > 0) return false;
+    // A replica would apply entries during a pause, and the command would see two states.
+    return member.role === 'primary';
   }
 
   private suspend(long: LongCommand): void {
@@ -196,22 +203,26 @@ export class Executor {
     room.wakeAll();
   }
 
-  /** Tries a blocked request again. */
-  private serve(waiter: Waiter, key: Bytes): void {
+  /** Tries a blocked request again. Returns false if the key has run out, so that those behind it need not be tried. */
+  private serve(waiter: Waiter, key: Bytes): boolean {
     const { keyspace, runner, blocking, member } = this.parts;
     const { session, row, args } = waiter;
     if (runner.router?.mayServeBlocked(session, row, args) === false || (row.writes && member.role !== 'primary')) {
-      return blocking.retry(waiter);
+      blocking.retry(waiter);
+      return true;
     }
 
     const now = this.parts.importHold.dataTime(Date.now());
     keyspace.begin(now, this.mayWrite);
-    if (key === REPLICATION || this.holdsWhatIsAwaited(row, key)) {
+    const isWorthTrying = key === REPLICATION || this.holdsWhatIsAwaited(row, key);
+    const hasRunOut = !isWorthTrying && !row.categories.has('stream') && this.kindOf(key) === undefined;
+    if (isWorthTrying) {
       const outcome = runner.attempt(new Invocation(runner, session, args, now, session.profile.protocol), row);
       if (outcome instanceof Blocked) waiter.timedOut = outcome.timedOut;
       else this.answerWaiter(waiter, key, outcome);
     }
     this.logEffects(session);
+    return !hasRunOut;
   }
 
   private answerWaiter({ session, row }: Waiter, key: Bytes, outcome: Outcome): void {
@@ -220,7 +231,7 @@ export class Executor {
     const isStreamGone = row.name === 'xreadgroup' && reply instanceof ReplyError;
     blocking.remove(session);
     runner.answer(session, row, isStreamGone ? this.whyGroupIsGone(key) : reply);
-    session.connection.output.revealsStore ||= !row.isPrivate;
+    session.connection.output.revealsStore ||= row.awaitsCommit;
     session.finish();
   }
 

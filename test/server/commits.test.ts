@@ -25,7 +25,7 @@ test('neither a write nor a read that saw it is answered before its commit, and 
   const later = collect(writer.run('SET k 2'), writer.run('PING'));
   await waitFor('the second entry', () => shard.log.length === 2);
 
-  expect(await bystander.run('PING')).toBe('PONG');
+  expect(await bystander.pipeline('PING', 'INFO velo')).toEqual(['PONG', expect.stringContaining('committed_seq:0')]);
   expect([written, read, later]).toEqual([[], [], []]);
   shard.commit(1);
   await waitFor('the first replies', () => written.length + read.length === 2);
@@ -62,6 +62,19 @@ test('a transaction is one entry, and a read is none', async () => {
   const client = await stage.primary.connect();
   await client.pipeline('MULTI', 'SET a 1', 'SELECT 1', 'RPUSH b 1 2', 'EXEC', 'LLEN b', 'DEL missing');
   expect(stage.shard.log).toHaveLength(1);
+});
+
+test('a long write that would pause half-way is still one entry', async () => {
+  const client = await stage.primary.connect();
+  await client.run('ZADD', 'source', ...Array.from({ length: 3000 }, (_, index) => [index, `m${index}`]).flat());
+  // Every reading of the clock ends a slice.
+  let nowMs = performance.now();
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => (nowMs += 21));
+  const copied = await client
+    .pipeline('COPY source copy', 'ZUNIONSTORE union 1 source')
+    .finally(() => clock.mockRestore());
+  expect(copied).toEqual([1, 3000]);
+  expect(stage.shard.log).toHaveLength(3);
 });
 
 test('a primary with no lease runs nothing, and in the end says that it is safe to retry', async () => {

@@ -30,6 +30,11 @@ describe.each(['primary', 'replica'] as const)('on the %s', (role) => {
     expect(await other.run('GET k')).toBe('1');
   });
 
+  test('the body of an HTTP request is not taken for commands', async () => {
+    await readToEnd(open(stage[role]).end('POST / HTTP/1.1\r\nHost: localhost\r\n\r\nSET k v\r\n'));
+    expect(stage.shard.log).toHaveLength(0);
+  });
+
   test('a long request is refused before AUTH, and accepted right behind it', async () => {
     for (const member of stage.shard.members) member.server.setCredentials({ passwords: ['secret'], users: new Map() });
     const long = encodeRequest(['SET', 'k', 'x'.repeat(100_000)]);
@@ -101,6 +106,17 @@ describe.each(['primary', 'replica'] as const)('on the %s', (role) => {
     }
     redis.disconnect();
   });
+});
+
+test('a stranger that reads nothing can make the server hold very little', async () => {
+  const { server } = stage.primary;
+  server.setCredentials({ passwords: ['secret'], users: new Map() });
+  const socket = open(stage.primary);
+  socket.write(`${'x'.repeat(200)}\r\n`.repeat(150_000));
+  await waitFor('the input to back up', () => [...server.parts.clients.all][0].connection.inputBytes > 2 ** 20);
+  const [{ connection }] = server.parts.clients.all;
+  expect(connection.inputBytes + connection.output.bytes).toBeLessThan(2 ** 21);
+  socket.destroy();
 });
 
 test('clients beyond maxclients are refused, and idle ones time out unless they are waiting for something', async () => {
