@@ -6,6 +6,7 @@ import { footprint } from './footprint.ts';
 import { speed } from './speed.ts';
 import { jobs } from './jobs.ts';
 import { moving } from './moving.ts';
+import { resharding } from './resharding.ts';
 
 export const suites: readonly Suite[] = [
   // Speed
@@ -21,5 +22,6 @@ export const suites: readonly Suite[] = [
   failover,
 
   // Shards, backups and import
+  resharding,
   moving,
 ];

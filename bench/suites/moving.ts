@@ -24,7 +24,8 @@ function* sessions(count: number): Iterable<SavedKey> {
   }
 }
 
-function writeFile(file: string, count: number): void {
+/** An RDB file of `count` sessions of 200 B, named `session:0` and so on. */
+export function writeFile(file: string, count: number): void {
   const writer = new RdbWriter(REDIS_7_0_VERSION, (bytes) => fs.appendFileSync(file, bytes));
   for (const chunk of encodeRecords([], sessions(count))) writer.add(chunk);
   writer.end();

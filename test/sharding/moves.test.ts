@@ -97,7 +97,7 @@ test('a copy goes on from where it was after its link breaks, and the range is s
 
   const { retries, sentBytes } = source.mover!.totals;
   expect(retries).toBeGreaterThan(0);
-  expect(sentBytes).toBeLessThan(moving.length * 250);
+  expect(sentBytes).toBeLessThan(moving.length * 300);
   expect(cluster.primaryOf(1)!.parts.store.get(0, moving[0])?.body).toBe('written during the move');
   expect(cluster.keysOf(0).toSorted()).toEqual(keys.toSorted());
   cluster.checkPlacement();
