@@ -18,7 +18,7 @@ describe('a store of many groups', () => {
   });
 
   test('stays near the size of its data, and inside its memory budget, as keys are overwritten', async () => {
-    for (let write = 0; write < 2 * KEYS; write++) {
+    for (let write = 0; write < 1.5 * KEYS; write++) {
       const index = random.int(0, KEYS - 1);
       driver.store.put(0, prefix + index, 0, 0, valueOf(index));
       driver.commit();

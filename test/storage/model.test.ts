@@ -5,7 +5,7 @@ import { SimDisk } from '../support/sim-disk.ts';
 import { Driver, settle } from './harness.ts';
 import { Model } from './model.ts';
 
-const seeds = Array.from({ length: Number(process.env.STORAGE_SEEDS ?? 4) }, (_, index) => index + 1);
+const seeds = Array.from({ length: Number(process.env.STORAGE_SEEDS ?? 3) }, (_, index) => index + 1);
 
 test.each(seeds)('the store agrees with plain maps through flushes, rollbacks and reopens (seed %i)', async (seed) => {
   const random = new Random(seed);

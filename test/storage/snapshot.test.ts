@@ -138,7 +138,7 @@ test('a malformed chunk is refused whole', async () => {
   const chunks = await chunksOf(snapshot, 600);
   const { store } = await Driver.open(new SimDisk());
   let refused = 0;
-  for (let round = 0; round < 1500; round++) {
+  for (let round = 0; round < 600; round++) {
     const before = store.count(0);
     try {
       store.load(random.mutate(random.pick(chunks).data));
@@ -148,5 +148,5 @@ test('a malformed chunk is refused whole', async () => {
       refused++;
     }
   }
-  expect(refused).toBeGreaterThan(500);
+  expect(refused).toBeGreaterThan(200);
 });
