@@ -4,7 +4,6 @@ import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { footprint } from './footprint.ts';
 import { speed } from './speed.ts';
-import { jobs } from './jobs.ts';
 import { moving } from './moving.ts';
 import { resharding } from './resharding.ts';
 
@@ -12,7 +11,6 @@ export const suites: readonly Suite[] = [
   // Speed
   speed,
   collections,
-  jobs,
 
   // Footprint
   footprint,
