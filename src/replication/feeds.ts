@@ -1,3 +1,4 @@
+import { keyPrefixesInUse } from '../storage/position.ts';
 import type { Duty, Surroundings } from './duty.ts';
 import { Feed } from './feed.ts';
 import type { Credential, Link, LinkListener } from './link.ts';
@@ -99,6 +100,8 @@ export class Feeds {
     }
     if (hello.cluster !== cluster || hello.shard !== shard) return `it belongs to shard ${shard} of cluster ${cluster}`;
     if (hello.lineage && lineage && hello.lineage !== lineage) return "its volume holds another cluster's data";
+    const prefixes = JSON.stringify(keyPrefixesInUse());
+    if (JSON.stringify(hello.keyPrefixes ?? []) !== prefixes) return `its keyPrefixes are ${prefixes}`;
     return undefined;
   }
 }

@@ -91,6 +91,8 @@ const messageSchema = z.discriminatedUnion('type', [
     id: name,
     name,
     lineage: name.optional(),
+    /** Keys are stored and sent in an order that depends on these. */
+    keyPrefixes: z.array(z.string()).readonly().optional(),
     /** 0 asks only for the assignment. */
     epoch: count,
   }),

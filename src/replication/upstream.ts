@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
+import { keyPrefixesInUse } from '../storage/position.ts';
 import type { Assignment, Peer } from './assignment.ts';
 import { validate } from './control-protocol.ts';
 import type { Surroundings } from './duty.ts';
@@ -51,7 +52,14 @@ export class Upstream {
       onClose: (reason) => this.finish(reason),
     });
     const lineage = state.current.assignment?.lineage;
-    this.channel.send({ type: 'hello', version: PEER_PROTOCOL_VERSION, ...self, lineage, epoch });
+    this.channel.send({
+      type: 'hello',
+      version: PEER_PROTOCOL_VERSION,
+      ...self,
+      lineage,
+      keyPrefixes: keyPrefixesInUse(),
+      epoch,
+    });
   }
 
   ask<Asking extends Question>(question: Asking): Promise<AnswerTo<Asking['about']>> {
