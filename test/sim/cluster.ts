@@ -77,6 +77,8 @@ export class SimCluster {
   readonly story: string[] = [];
   /** Members from this ordinal on are leaving. */
   size = 0;
+  /** A copy was made to differ on purpose. */
+  diverged = false;
   private readonly volumes: SimNode[] = [];
   private readonly primaries = new Map<string, string>();
 

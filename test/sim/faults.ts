@@ -48,7 +48,7 @@ export const FAULTS = {
     cluster.publishPlan();
   },
   wipe(cluster, victim) {
-    if (!canSpareVolume(cluster)) return;
+    if (cluster.diverged || !canSpareVolume(cluster)) return;
     victim.wipe();
     restartLater(cluster, victim);
   },
@@ -131,6 +131,24 @@ export const FAULTS = {
   },
   loseRecord(cluster) {
     cluster.records.stored = undefined;
+  },
+  /** The controller that made the last write is slow to hear of it, and then acts on a record that is gone. */
+  loseRecordAtWrite(cluster) {
+    cluster.records.onWrite = (writer) => {
+      if (cluster.random.chance(0.5)) return;
+      cluster.records.onWrite = () => undefined;
+      cluster.records.stored = undefined;
+      writer.pause();
+      cluster.scheduler.after(cluster.random.next() * 400, () => writer.resume());
+    };
+  },
+  /** A key appears behind the log's back, so that a repair runs among the other faults. */
+  diverge(cluster, { running, process }) {
+    const isSound = running?.member.status().state === 'upToDate' && running.member.role === 'replica';
+    if (!isSound || process?.paused || cluster.diverged || !canSpareVolume(cluster)) return;
+    cluster.diverged = true;
+    running.store.put(0, 'stray', 0, 0, 'key');
+    cluster.scheduler.after(200, () => process?.run(() => void running.member.verify().catch(() => undefined)));
   },
   scale(cluster) {
     if (cluster.controller) cluster.removeLeavers();

@@ -40,14 +40,15 @@ async function explore(from: number, count: number, seconds: number) {
     'Dropping entries': 0,
     'Starting a full sync': 0,
     'Resuming the full sync': 0,
+    Repairing: 0,
     'Moved slots': 0,
     'was held up': 0,
   };
   process.on('exit', () => {
-    const [epochs, tails, syncs, resumed, moves, heldUp] = Object.values(tally);
+    const [epochs, tails, syncs, resumed, repairs, moves, heldUp] = Object.values(tally);
     console.log(`${seed - from} seeds from ${from}, ${failures} failed.`);
     console.log(
-      `They had ${epochs} primaries, ${tails} dropped tails, ${syncs} full syncs and ${resumed} resumed ones.`,
+      `They had ${epochs} primaries, ${tails} dropped tails, ${syncs} full syncs, ${resumed} resumed ones and ${repairs} repairs.`,
     );
     if (values.sharded) console.log(`Slots moved ${moves} times, and were held up ${heldUp} times.`);
   });

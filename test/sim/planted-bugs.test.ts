@@ -74,7 +74,7 @@ describe('the simulator catches', () => {
     const simulate = simulatorWith(bug);
     const explore = async () => {
       for (let seed = 0; seed < MAX_SEEDS; seed++)
-        await simulate({ seed, members: 3, controllers: 1, settings: {}, ...bug.options });
+        await simulate({ seed, members: 3, controllers: 1, settings: {}, faultyMs: 4000, ...bug.options });
     };
     await expect(explore()).rejects.toThrow(/^Seed \d+: (lost|stale):/);
   });

@@ -23,8 +23,8 @@ function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
       topology: random.chance(0.2) ? 'chain' : 'star',
       maxLagMs: 200,
       maxLagEntries: random.pick([0, 3]),
-      logRetentionBytes: random.pick([0, 1 << 20]),
-      syncBytesPerSecond: random.pick([10_000, 1 << 26]),
+      logRetentionBytes: random.pick([0, 0, 1 << 20]),
+      syncBytesPerSecond: random.pick([4000, 20_000, 1 << 26]),
       verifyIntervalMs: random.pick([0, 0, 400]),
     },
   };
@@ -46,6 +46,7 @@ export async function simulate(options: SimulationOptions) {
     await cluster.run(300);
     workload.stop();
     await recover(cluster);
+    if (cluster.diverged) await verifyAll(cluster);
     workload.check(cluster.checkCopiesEqual());
     checkNoFalseAlarm(cluster);
     return { cluster, workload };
@@ -58,7 +59,8 @@ export async function simulate(options: SimulationOptions) {
 async function injectFaults(cluster: SimCluster, random: Random, options: SimulationOptions) {
   const faults = options.faults ?? random.shuffle(Object.keys(FAULTS) as FaultName[]).slice(0, random.int(2, 10));
   const meanGapMs = random.pick([100, 300, 600]);
-  while (cluster.scheduler.nowMs < (options.faultyMs ?? 5000)) {
+  const faultyMs = options.faultyMs ?? random.pick([4000, 4000, 10_000]);
+  while (cluster.scheduler.nowMs < faultyMs) {
     await cluster.run(random.next() * 2 * meanGapMs);
     const fault = random.pick(faults);
     const victim = (random.chance(0.5) && cluster.primary) || random.pick(cluster.nodes);
@@ -79,7 +81,24 @@ async function recover(cluster: SimCluster) {
   await cluster.settle();
 }
 
-function checkNoFalseAlarm({ story }: SimCluster) {
-  const alarm = story.find((line) => /keys differ|is damaged|broke the protocol/.test(line));
+/** In the order of the chain, since each member compares itself with the one before it. */
+async function verifyAll(cluster: SimCluster) {
+  for (const node of [...cluster.replicas, ...cluster.followers]) {
+    for (let verified = false; !verified; await cluster.settle()) {
+      verified = await cluster.finish(
+        node.member.verify().then(
+          () => true,
+          () => false,
+        ),
+      );
+      await cluster.run(100);
+    }
+  }
+}
+
+function checkNoFalseAlarm({ story, diverged }: SimCluster) {
+  const isAlarm = (line: string) =>
+    /is damaged|broke the protocol/.test(line) || (!diverged && /keys differ/.test(line));
+  const alarm = story.find(isAlarm);
   if (alarm) throw new Violation(`false alarm: ${alarm}`);
 }
