@@ -3,6 +3,7 @@ import { kubernetes } from './kubernetes.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { footprint } from './footprint.ts';
+import { routing } from './routing.ts';
 import { speed } from './speed.ts';
 import { moving } from './moving.ts';
 import { resharding } from './resharding.ts';
@@ -21,5 +22,6 @@ export const suites: readonly Suite[] = [
 
   // Shards, backups and import
   resharding,
+  routing,
   moving,
 ];

@@ -18,8 +18,19 @@ export interface Call {
   database(index: number): Database;
   /** The position at which a SCAN from `cursor` stops, if another shard has the keys from there on. */
   scanEnd?(cursor: number): number;
+  /** Undefined if this shard is the only one. */
+  portion?(): Portion | undefined;
   /** Lets a script run commands as this call's user, starting in its database. They join this call's log entry. */
   nest(): NestedCalls;
+}
+
+/** This shard's part of the keys, where there are several shards. */
+export interface Portion {
+  /** Differs once slots have moved, or begun to. */
+  readonly signature: string;
+  /** It is the shard that keeps functions for all. */
+  readonly isHome: boolean;
+  owns(key: Bytes): boolean;
 }
 
 /** How a script reaches the command table. */

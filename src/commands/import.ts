@@ -12,6 +12,7 @@ import { SYSTEM_SPACE } from '../storage/store.ts';
 import { parseIntegerBetween } from './arguments.ts';
 import type { Call, Command } from './command.ts';
 import { commandError } from './errors.ts';
+import { ownPart } from './import-portion.ts';
 import { fitsArity } from './script-runner.ts';
 
 export const IMPORT_KEY: Bytes = 'import';
@@ -28,9 +29,11 @@ export interface ImportRecord {
   /** Until `holdUntilMs`, commands take the time to be at most this, and only the importer may write. */
   readonly clockMs: number;
   readonly holdUntilMs: number;
+  /** The signature of the shard's portion when the import began. */
+  readonly portion: Bytes;
 }
 
-const NO_IMPORT: ImportRecord = { owner: '', step: 0, bookmark: '', clockMs: 0, holdUntilMs: 0 };
+const NO_IMPORT: ImportRecord = { owner: '', step: 0, bookmark: '', clockMs: 0, holdUntilMs: 0, portion: '' };
 
 export function readImportRecord(system: Database): ImportRecord {
   const stored = system.getString(IMPORT_KEY);
@@ -42,12 +45,14 @@ export function readImportRecord(system: Database): ImportRecord {
     bookmark: reader.bytes(),
     clockMs: reader.varint(),
     holdUntilMs: reader.varint(),
+    portion: reader.bytes(),
   };
 }
 
-function writeImportRecord(system: Database, { owner, step, bookmark, clockMs, holdUntilMs }: ImportRecord): void {
+function writeImportRecord(system: Database, record: ImportRecord): void {
+  const { owner, step, bookmark, clockMs, holdUntilMs, portion } = record;
   const writer = new BinaryWriter().bytes(owner).varint(step).bytes(bookmark).varint(clockMs).varint(holdUntilMs);
-  system.setString(IMPORT_KEY, fromBuffer(writer.view()), 0);
+  system.setString(IMPORT_KEY, fromBuffer(writer.bytes(portion).view()), 0);
 }
 
 /** By the real clock: a call's own may be the one that is held. */
@@ -69,6 +74,7 @@ function begin(call: Call): Reply {
     ...record,
     owner: call.args[2],
     step: 0,
+    portion: call.portion?.()?.signature ?? '',
     clockMs: hasLapsed(record) ? 0 : record.clockMs,
   });
   return OK;
@@ -81,6 +87,10 @@ function apply(call: Call): Reply {
   const system = call.database(SYSTEM_SPACE);
   const record = readImportRecord(system);
   if (record.owner !== owner) throw commandError('this import has been ended, or another has taken its place');
+  // Each shard counts batches by itself, so a key that moved could get one twice, or miss it.
+  if (record.portion !== (call.portion?.()?.signature ?? '')) {
+    throw commandError('slots have moved between shards during the import; import again once they are at rest');
+  }
   if (step <= record.step) return OK;
   if (step > record.step + 1) throw commandError(`batch ${record.step + 1} is missing; import again`);
   if (hasLapsed(record))
@@ -91,7 +101,7 @@ function apply(call: Call): Reply {
   if (failure !== undefined) system.delete(IMPORT_KEY);
   else
     writeImportRecord(system, {
-      owner,
+      ...record,
       step,
       bookmark,
       clockMs,
@@ -114,10 +124,14 @@ function parseBatch(batch: Bytes): Bytes[][] {
 
 function runAll(call: Call, requests: readonly Bytes[][]): ReplyError | undefined {
   const nested = call.nest();
+  const portion = call.portion?.();
   let database = 0;
-  for (const request of requests) {
-    const command = nested.find(request);
-    const isKnown = command !== undefined && fitsArity(command, request) && isReplicated(command);
+  for (const whole of requests) {
+    const command = nested.find(whole);
+    const isKnown = command !== undefined && fitsArity(command, whole) && isReplicated(command);
+    const request = isKnown && portion ? ownPart(command, whole, portion) : whole;
+    if (request === undefined) continue;
+    if (request instanceof ReplyError) return request;
     if (isKnown && command.name === 'xclaim') countDelivery(call.database(database), request);
     const reply = isKnown ? nested.run(command, request) : commandError('Velo has no such write');
     if (command?.name === 'select') database = Number(request[1]);

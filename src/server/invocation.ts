@@ -1,4 +1,4 @@
-import type { Command, NestedCalls } from '../commands/command.ts';
+import type { Command, NestedCalls, Portion } from '../commands/command.ts';
 import type { Bytes } from '../io/bytes.ts';
 import type { Database } from '../keyspace/database.ts';
 import type { Protocol, Reply, ReplyError } from '../resp/reply.ts';
@@ -13,6 +13,7 @@ export interface Environment {
   readonly scripting: Scripting;
   readonly importHold: ImportHold;
   database(index: number): Database;
+  portion(): Portion | undefined;
   scanEnd(session: Session, cursor: number): number;
   writeRefusal(session: Session): ReplyError | undefined;
   mayReadAnyKey(session: Session, args: readonly Bytes[]): boolean;
@@ -47,6 +48,10 @@ export class Invocation implements ServerCall {
 
   database(index: number): Database {
     return this.environment.database(index);
+  }
+
+  portion(): Portion | undefined {
+    return this.environment.portion();
   }
 
   scanEnd(cursor: number): number {

@@ -1,3 +1,4 @@
+import type { Portion } from '../commands/command.ts';
 import type { Bytes } from '../io/bytes.ts';
 import type { ReplyError } from '../resp/reply.ts';
 import type { Row } from './catalog.ts';
@@ -15,6 +16,8 @@ export interface Router {
   mayServeBlocked(session: Session, row: Row, args: readonly Bytes[]): boolean;
   /** Why a script may not run a command here, if that is so. */
   refuseNested(session: Session, row: Row, args: readonly Bytes[]): ReplyError | undefined;
+  /** Undefined if this shard is the only one. */
+  portion(): Portion | undefined;
   /** The position at which a SCAN from `cursor` must stop, for another shard to go on. */
   scanEnd(session: Session, cursor: number): number;
   /** Whether other shards are still at work for a session, which then cannot go elsewhere. They are asked to finish. */

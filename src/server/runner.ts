@@ -1,4 +1,4 @@
-import { Blocked, Unfinished, type Outcome } from '../commands/command.ts';
+import { Blocked, Unfinished, type Outcome, type Portion } from '../commands/command.ts';
 import { commandError } from '../commands/errors.ts';
 import { keyIndexes } from '../commands/key-positions.ts';
 import { fromText, type Bytes } from '../io/bytes.ts';
@@ -68,6 +68,10 @@ export class Runner implements Environment {
 
   database(index: number): Database {
     return (this.draft && index !== SYSTEM_SPACE ? this.draft : this.parts.keyspace).database(index);
+  }
+
+  portion(): Portion | undefined {
+    return this.router?.portion();
   }
 
   scanEnd(session: Session, cursor: number): number {

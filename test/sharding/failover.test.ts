@@ -23,7 +23,7 @@ async function during(disturb: () => Promise<unknown>, ...steps: (() => Promise<
 }
 
 async function switchOver(shard) {
-  expect(await cluster.velo('switchover', '--shard', String(shard))).toMatchObject({ code: 0 });
+  expect(await cluster.velo('switchover', '--shard', String(shard))).toMatchObject({ code: 0, stderr: '' });
   await cluster.ready();
 }
 

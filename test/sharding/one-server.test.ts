@@ -1,5 +1,7 @@
+import path from 'node:path';
 import type { RespClient } from '../../src/resp/client.ts';
 import { Aggregate, NULL_ARRAY, OK } from '../../src/resp/reply.ts';
+import { contentsOf } from '../compat/differential/contents.ts';
 import { LocalCluster } from '../support/local-cluster.ts';
 import { keyOn, spreadKeys } from '../support/shard-keys.ts';
 import { waitFor } from '../support/wait.ts';
@@ -116,6 +118,18 @@ describe('the whole keyspace', () => {
     expect(await client.call('DBSIZE')).toBe(200);
     await client.call('FLUSHDB');
     expect(await client.call('DBSIZE')).toBe(0);
+  });
+
+  test('is filled by an import, each key once and on its own shard', async () => {
+    const single = await LocalCluster.start({ replicas: 1 });
+    try {
+      const file = path.resolve('test/fixtures/rdb/redis-8.2.rdb');
+      const imports = await Promise.all([cluster, single].map((target) => target.velo('import', file)));
+      expect(imports).toMatchObject([{ code: 0 }, { code: 0 }]);
+      expect(await contentsOf(client)).toEqual(await contentsOf(await single.connect()));
+    } finally {
+      await single.stop();
+    }
   });
 
   test('keeps keys with a listed prefix together, so that a script needs not declare them', async () => {

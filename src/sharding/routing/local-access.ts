@@ -1,3 +1,4 @@
+import type { Portion } from '../../commands/command.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import type { ReplyError } from '../../resp/reply.ts';
 import type { Parts } from '../../server/assembly.ts';
@@ -7,6 +8,7 @@ import { POSITION_COUNT, POSITIONS_PER_SLOT, slotAt, slotOf } from '../../storag
 import type { Shard } from '../shard.ts';
 import { HELD, mustStandAlone, UNDECLARED, UNDECLARED_HELD } from './errors.ts';
 import { keysOf, planOf, SPANS } from './plan.ts';
+import { HOME_SHARD } from './shared-settings.ts';
 
 /** Decides whether a request may touch this member's copy now. Whatever the directory believes, this is what counts. */
 export class LocalAccess {
@@ -39,6 +41,7 @@ export class LocalAccess {
   /** A leg's request runs here, waits here, or goes back with all that follow it. */
   routeLeg(session: Session, row: Row, args: Bytes[]): boolean {
     if (session.transaction && row.isQueuedByMulti) return false;
+    if (row.name === 'import|apply') return this.holdBack(session, row, args, 'all', true);
     const slots = this.slotsOf(session, row, args);
     if (!slots.every((slot) => this.shard.holdings.owns(slot))) return this.parts.guests.release(session, args);
     return this.holdBack(session, row, args, slots, row.mayWrite || row.name === 'exec');
@@ -51,6 +54,8 @@ export class LocalAccess {
   refuseNested(session: Session, row: Row, args: readonly Bytes[]): ReplyError | undefined {
     // On a draft, a key that was not declared has the transaction start over with it.
     if (this.isUnshared || this.parts.runner.draft) return undefined;
+    // An import's batch goes to every shard, and each picks its own part.
+    if (session.lastRow?.name === 'import|apply') return undefined;
     const span = SPANS.get(row.name);
     const isOfThisShard = session.profile.port !== 'store' && !row.writes;
     if (span !== undefined && span !== 'publish' && span !== 'survey' && !isOfThisShard)
@@ -59,6 +64,14 @@ export class LocalAccess {
     const { keys, roams } = planOf(session, row, args as Bytes[], this.parts.watches);
     if (roams || keys.some(({ key }) => !this.shard.holdings.owns(slotOf(key)))) return UNDECLARED;
     return keys.some(({ key }) => this.shard.locks.blocks(slotOf(key), row.mayWrite)) ? UNDECLARED_HELD : undefined;
+  }
+
+  portion(): Portion | undefined {
+    const { holdings, directory } = this.shard;
+    if (holdings.isAlone) return undefined;
+    const { owned, adopting } = holdings.current;
+    const signature = JSON.stringify([owned, adopting.map(({ start, end }) => [start, end])]);
+    return { signature, isHome: directory.self === HOME_SHARD, owns: (key) => holdings.owns(slotOf(key)) };
   }
 
   scanEnd(session: Session, cursor: number): number {

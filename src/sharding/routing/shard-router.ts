@@ -1,3 +1,4 @@
+import type { Portion } from '../../commands/command.ts';
 import { commandError } from '../../commands/errors.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import type { ReplyError } from '../../resp/reply.ts';
@@ -13,17 +14,17 @@ import { mustStandAlone, NOT_FOLLOWED } from './errors.ts';
 import { Itinerary } from './itinerary.ts';
 import { LegHost } from './leg-host.ts';
 import { Legs } from './legs.ts';
-import { LocalAccess, slotOfCursor } from './local-access.ts';
+import { LocalAccess } from './local-access.ts';
 import { type Plan, planOf, type Span, SPANS } from './plan.ts';
 import { Relay } from './relay.ts';
 import { RemoteRequests } from './remote-requests.ts';
 import { SharedSettings } from './shared-settings.ts';
 import { Solo } from './solo.ts';
 import { Spanning } from './spanning.ts';
+import { scanShards } from './surveys.ts';
 
 const TICK_MS = 100;
 
-const CANNOT_IMPORT = commandError('an import needs a cluster of one shard: import first, then raise spec.shards');
 const CANNOT_MIGRATE = commandError('MIGRATE takes the keys of one shard at a time: send one for each key');
 
 /** Sends each request to where its keys are, so that several shards look like one Redis server. */
@@ -86,6 +87,10 @@ export class ShardRouter implements Router {
     return this.access.refuseNested(session, row, args);
   }
 
+  portion(): Portion | undefined {
+    return this.access.portion();
+  }
+
   scanEnd(session: Session, cursor: number): number {
     return this.access.scanEnd(session, cursor);
   }
@@ -118,7 +123,6 @@ export class ShardRouter implements Router {
 
   private routeOther(session: Session, row: Row, args: Bytes[], itinerary: Itinerary | undefined): boolean {
     const span = this.spanOf(session, row);
-    if (span === 'cursor') return this.routeSlot(session, row, args, slotOfCursor(args[1]));
     if (span === undefined && row.onlyKey === 0 && (!row.changesSession || row.name === 'multi')) return false;
 
     const plan = planOf(session, row, args, this.parts.watches);
@@ -168,11 +172,11 @@ export class ShardRouter implements Router {
     return isWatchedThere && !isWatchedHere && !requests.some(({ row }) => row.changesSession);
   }
 
-  private routeSpan(session: Session, row: Row, args: Bytes[], span: Exclude<Span, 'whole' | 'cursor'>): boolean {
-    if (span === 'import') return this.reject(session, row, CANNOT_IMPORT);
+  private routeSpan(session: Session, row: Row, args: Bytes[], span: Exclude<Span, 'whole'>): boolean {
     const itinerary = this.itineraryOf(session);
     if (span === 'publish') this.remote.publish(session, { row, args });
     else if (span === 'setting') void this.remote.changeSetting(this.solo(session, row, args), itinerary);
+    else if (span === 'cursor') void scanShards(this.solo(session, row, args), itinerary, this.shard.directory);
     else if (row.name === 'keys') void this.remote.listKeys(this.solo(session, row, args), itinerary);
     else void this.remote.askAll(this.solo(session, row, args), itinerary);
     return true;
@@ -190,7 +194,7 @@ export class ShardRouter implements Router {
   /** Off the `store` port, only messages and settings reach beyond this shard. */
   private spanOf({ profile }: Session, row: Row): Span | undefined {
     const span = this.shard.holdings.isAlone ? undefined : SPANS.get(row.name);
-    if (profile.port === 'store' || span === 'whole' || span === 'import') return span;
+    if (profile.port === 'store' || span === 'whole' || (span === 'import' && profile.port === 'cluster')) return span;
     if (this.parts.member.role !== 'primary') return undefined;
     return span === 'publish' || (span === 'setting' && profile.port === 'cluster') ? span : undefined;
   }

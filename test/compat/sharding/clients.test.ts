@@ -6,6 +6,7 @@ import { FlowProducer, QueueEvents, Worker } from 'bullmq';
 import { Cluster } from 'ioredis';
 import { createCluster } from 'redis';
 import { LocalCluster } from '../../support/local-cluster.ts';
+import { waitFor } from '../../support/wait.ts';
 
 const run = async (program, ...args) => (await promisify(execFile)(program, args.map(String))).stdout;
 const keysOf = (stem) => Array.from({ length: 100 }, (_, index) => `${stem}:${index}`);
@@ -36,10 +37,10 @@ test("node-redis's cluster client works, with reads from replicas", async () => 
     await Promise.all(keys.map((key) => client.set(key, key)));
     expect(await Promise.all(keys.map((key) => client.get(key)))).toEqual(keys);
     expect(await client.multi().incr('{tag}a').incr('{tag}b').exec()).toEqual([1, 1]);
-    const message = await new Promise(
-      (resolve) => void client.sSubscribe('news', resolve).then(() => client.sPublish('news', 'hello')),
-    );
-    expect(message).toBe('hello');
+    const messages: string[] = [];
+    await client.sSubscribe('news', (message) => messages.push(message));
+    expect(await client.sPublish('news', 'hello')).toBe(1);
+    await waitFor('the message', () => messages.includes('hello'));
   } finally {
     client.destroy();
   }
