@@ -132,7 +132,7 @@ export class Controller {
     this.keeper.refresh(doubted.length > 0 || (isCopyOld && this.resharder.isBehind(record)));
 
     const trusted = this.shards.filter((shard) => !doubted.includes(shard));
-    const map = (this.map = drawMap(record?.shards.slice(0, record.layout?.retiredFrom) ?? [], views, this.map));
+    const map = (this.map = drawMap(record, views, this.map));
     const advanced = trusted.flatMap((shard) => (shard.unrecorded ? [] : (shard.advance(map) ?? [])));
     const unrecorded = trusted.filter((each) => each.unrecorded && !this.resharder.isRemovable(record, each.shard));
     const changed = [...advanced, ...this.found(unrecorded)];

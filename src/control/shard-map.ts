@@ -1,18 +1,20 @@
 import { endpointSchema, type MappedMember, type ShardMap } from '../replication/shard-map.ts';
-import type { ShardRecord } from './record.ts';
+import type { ClusterRecord, ShardRecord } from './record.ts';
 import type { MemberView, ShardView } from './view.ts';
 
 /** The map that members are given. It is `previous` itself if nothing has changed, so that it is not sent again. */
 export function drawMap(
-  records: readonly ShardRecord[],
+  record: ClusterRecord | undefined,
   views: readonly ShardView[],
   previous: ShardMap | undefined,
 ): ShardMap {
+  const { shards: records = [], layout } = record ?? {};
   const map = {
     version: mapVersionOf(records),
     shards: records.map(({ shard, lineage, epoch, primary, slots }) => {
       const members = views.find((view) => view.shard === shard)?.members ?? [];
-      return { shard, lineage, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
+      const retired = shard >= (layout?.retiredFrom ?? Infinity) || undefined;
+      return { shard, retired, lineage, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
     }),
   };
   return previous && JSON.stringify(map) === JSON.stringify(previous) ? previous : map;

@@ -18,8 +18,10 @@ export const moveReportSchema = z.object({
   lastId: count,
   /** The version of the shard map that it holds. */
   mapVersion: count,
-  /** It holds no slots, no keys in transit and no transaction records, so it can be removed. */
+  /** It has no slots, and none on their way in or out. */
   empty: z.boolean(),
+  /** It holds no transaction records. */
+  idle: z.boolean(),
   /** What it holds, roughly. */
   keys: count,
   bytes: count,

@@ -24,6 +24,8 @@ const mappedShardSchema = z.object({
   primary: z.string().optional(),
   slots: z.array(slotRangeSchema),
   members: z.array(mappedMemberSchema),
+  /** It is empty, and is removed as soon as its transactions have ended. */
+  retired: z.boolean().optional(),
 });
 export type MappedShard = z.infer<typeof mappedShardSchema>;
 

@@ -24,8 +24,14 @@ export class Directory {
 
   constructor(readonly self: number) {}
 
+  /** Those that are in use. */
   get shards(): number[] {
-    return this.map.shards.map(({ shard }) => shard);
+    return this.map.shards.flatMap(({ shard, retired }) => (retired ? [] : [shard]));
+  }
+
+  /** Whether a shard that was in the map of version `since` is gone. It had no slots and no transaction records. */
+  isRemoved(shard: number, since: number): boolean {
+    return this.map.version >= since && !this.find(shard);
   }
 
   /** Called after any change. */
@@ -116,5 +122,5 @@ function mergeShard(known: MappedShard | undefined, told: MappedShard, areSlotsC
     ...member,
     endpoint: member.endpoint ?? known.members.find(({ name }) => name === member.name)?.endpoint,
   }));
-  return { ...told, epoch, primary, slots: areSlotsCurrent ? told.slots : known.slots, members };
+  return { ...(areSlotsCurrent ? told : known), epoch, primary, members };
 }

@@ -17,7 +17,7 @@ export const layoutSchema = z.object({
   lastMoveId: z.int().nonnegative(),
   /** When the goal was last set, or a move last ended. */
   changedAtMs: z.number(),
-  /** The shards from this one on are empty and out of the map, and get no slots again until they have been removed. */
+  /** The shards from this one on are empty and out of use, and get no slots again until they have been removed. */
   retiredFrom: z.int().positive().optional(),
 });
 export type Layout = z.infer<typeof layoutSchema>;

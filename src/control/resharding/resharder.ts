@@ -50,11 +50,9 @@ export class Resharder {
     const { goal, retiredFrom = Infinity } = record.layout;
     if (shard >= record.shards.length && shard >= retiredFrom) return true;
     if (shard >= record.shards.length) return shard >= goal.length && steps.ownAllSlots(record, this.facts);
-    // Once it has seen the map that lacks it, it begins no more transactions.
+    // Once the map has told it that it is retired, it begins no more transactions.
     const report = this.facts[shard]?.moves;
-    return (
-      shard >= retiredFrom && report !== undefined && report.empty && report.mapVersion >= mapVersionOf(record.shards)
-    );
+    return shard >= retiredFrom && report?.idle === true && report.mapVersion >= mapVersionOf(record.shards);
   }
 
   get warnings(): readonly Finding[] {

@@ -1,7 +1,7 @@
 import type { LoadReport } from '../../replication/load.ts';
 import type { MoveReport } from '../../replication/move.ts';
 import { countSlots } from '../../replication/slots.ts';
-import type { ClusterRecord } from '../record.ts';
+import type { ClusterRecord, ShardRecord } from '../record.ts';
 import { mapVersionOf } from '../shard-map.ts';
 import type { Finding } from '../view.ts';
 import { type Division, handOver, isComplete, type Layout, pendingHandovers } from './layout.ts';
@@ -91,7 +91,7 @@ export function startMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidO
     : { ...record, layout: { ...record.layout, moves, lastMoveId } };
 }
 
-/** Takes the shards that the goal has no place for out of the map, once they and the others agree that they are empty. */
+/** Takes the shards that the goal has no place for out of use, once they and the others agree that they are empty. */
 export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Step | undefined {
   const { shards, layout } = record;
   const kept = layout.goal.length;
@@ -99,10 +99,9 @@ export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Ste
   const areEmpty = spare.every(({ shard, slots }) => slots.length === 0 && facts[shard]?.moves?.empty);
   if (spare.length === 0 || !areEmpty || !ownAllSlots(record, facts)) return undefined;
 
-  const first = { ...shards[0], slotsVersion: mapVersionOf(record.shards) + 1 };
   const message = `The shards from ${kept} on are empty, and no longer in use.`;
   return {
-    record: { ...record, shards: shards.with(0, first), layout: { ...layout, retiredFrom: kept } },
+    record: { ...record, shards: raiseMapVersion(record, shards), layout: { ...layout, retiredFrom: kept } },
     news: { reason: 'ShardsRetired', message },
   };
 }
@@ -111,13 +110,17 @@ export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Ste
 export function forgetShards(record: LaidOut, planned: number): Step | undefined {
   const { retiredFrom } = record.layout;
   if (retiredFrom === undefined || planned > retiredFrom) return undefined;
-  const shards = record.shards.slice(0, retiredFrom);
+  const shards = raiseMapVersion(record, record.shards.slice(0, retiredFrom));
   return { record: { ...record, shards, layout: { ...record.layout, retiredFrom: undefined } } };
 }
 
 /** Whether the goal's shards say that they own every slot, and no move could change that. */
 export function ownAllSlots({ layout }: LaidOut, facts: readonly ShardFacts[]): boolean {
   return layout.moves.length === 0 && isComplete(layout.goal.map((_, shard) => facts[shard]?.moves?.owned ?? []));
+}
+
+function raiseMapVersion(record: ClusterRecord, shards: readonly ShardRecord[]): ShardRecord[] {
+  return shards.with(0, { ...shards[0], slotsVersion: mapVersionOf(record.shards) + 1 });
 }
 
 function slotsPerMove({ owned, keys, bytes }: MoveReport, pending: number): number {

@@ -56,7 +56,7 @@ export class Mover {
     const { usedBytes, unflushedBytes } = parts.store.stats();
     return {
       ...work.standing,
-      empty: work.standing.empty && !parts.hasTransactions(),
+      idle: !parts.hasTransactions(),
       mapVersion: parts.directory.map.version,
       keys,
       bytes: usedBytes + unflushedBytes,

@@ -87,7 +87,13 @@ export class Attempt {
     const asked = Array.from(this.lines, async ([shard, line]): Promise<Cause[] | Refusal> => {
       const effects = parts.get(shard);
       if (effects === undefined) return (await line.ask(UNLOCK, id)) ? [] : 'lost';
-      const vote = await line.ask(PREPARE, { id, coordinator: directory.self, effects, addsData });
+      const vote = await line.ask(PREPARE, {
+        id,
+        coordinator: directory.self,
+        mapVersion: directory.map.version,
+        effects,
+        addsData,
+      });
       return typeof vote === 'number' ? [{ shard, seq: vote }] : (vote ?? 'lost');
     });
     const votes = await Promise.all(asked);

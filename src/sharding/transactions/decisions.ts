@@ -85,9 +85,7 @@ export class Decisions {
     const record = ledger.isWritable && !this.announcing.has(id) && COORDINATED.get(ledger.system, id);
     if (!record) return;
     const { state, mapVersion } = record;
-    const participants = record.participants.filter(
-      (shard) => directory.find(shard) || directory.map.version < mapVersion,
-    );
+    const participants = record.participants.filter((shard) => !directory.isRemoved(shard, mapVersion));
     if (state === 'pending') ledger.write((system) => COORDINATED.set(system, id, { ...record, state: 'aborted' }));
     const decision: Decision = { id, outcome: state === 'pending' ? 'aborted' : state, seq: ledger.member.appliedSeq };
 

@@ -4,6 +4,7 @@ import { UnreadableFileError } from '../../io/disk.ts';
 import { decodeEffects } from '../../keyspace/effect-codec.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
 import { noteCauses } from '../causes.ts';
+import type { Directory } from '../directory.ts';
 import type { Holdings } from '../holdings.ts';
 import type { Ledger } from '../ledger.ts';
 import type { Line } from '../line.ts';
@@ -27,6 +28,7 @@ export interface ParticipantParts {
   readonly holdings: Holdings;
   readonly locks: Locks;
   readonly mesh: Mesh;
+  readonly directory: Directory;
   readonly clock: Clock;
 }
 
@@ -41,6 +43,7 @@ interface Claim {
 
 interface Promised {
   readonly coordinator: number;
+  readonly mapVersion: number;
   askedAtMs: number;
   release(): void;
 }
@@ -153,7 +156,7 @@ export class Participant {
     return wasHeld && (await Promise.all([ledger.confirmed(), ledger.committed()])).every(Boolean);
   }
 
-  private async prepare({ id, coordinator, effects, addsData }: PrepareRequest): Promise<number | Refusal> {
+  private async prepare({ id, coordinator, mapVersion, effects, addsData }: PrepareRequest): Promise<number | Refusal> {
     const { ledger } = this.parts;
     while (this.holds(id) && !ledger.isWritable) await ledger.pause();
     if (!this.holds(id)) return 'lost';
@@ -162,7 +165,7 @@ export class Participant {
     const { scope } = this.claims.get(id)!.request;
     const seq = ledger.write((system) => {
       system.setString(effectsKey(id), effects, 0);
-      PREPARED.set(system, id, { coordinator, scope });
+      PREPARED.set(system, id, { coordinator, mapVersion, scope });
     });
     this.drop(id);
     return (await ledger.committed()) ? seq : 'lost';
@@ -191,7 +194,11 @@ export class Participant {
 
   private async inquire(id: Bytes, promised: Promised): Promise<void> {
     promised.askedAtMs = this.parts.clock.monotonicMs();
-    const decision = await this.parts.mesh.lineTo(promised.coordinator)?.ask(INQUIRE, id);
+    const { directory, mesh } = this.parts;
+    // A coordinator keeps the record of a commit until it is applied, and is not removed while it has one.
+    const decision = directory.isRemoved(promised.coordinator, promised.mapVersion)
+      ? ({ id, outcome: 'aborted', seq: 0 } as const)
+      : await mesh.lineTo(promised.coordinator)?.ask(INQUIRE, id);
     if (decision) await this.resolve(decision);
   }
 
@@ -221,8 +228,13 @@ export class Participant {
     const ids = new Set(PREPARED.ids(ledger.system));
     for (const id of ids) {
       if (this.promised.has(id)) continue;
-      const { coordinator, scope } = PREPARED.get(ledger.system, id)!;
-      this.promised.set(id, { coordinator, askedAtMs: clock.monotonicMs(), release: locks.take(scope, true) });
+      const { coordinator, mapVersion, scope } = PREPARED.get(ledger.system, id)!;
+      this.promised.set(id, {
+        coordinator,
+        mapVersion,
+        askedAtMs: clock.monotonicMs(),
+        release: locks.take(scope, true),
+      });
     }
     for (const [id, { release }] of this.promised) {
       if (ids.has(id)) continue;

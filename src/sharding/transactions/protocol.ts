@@ -56,7 +56,13 @@ const lockSchema = z.object({
 });
 export type LockRequest = z.infer<typeof lockSchema>;
 
-const prepareSchema = z.object({ id, coordinator: count, effects: z.string(), addsData: z.boolean() });
+const prepareSchema = z.object({
+  id,
+  coordinator: count,
+  mapVersion: count,
+  effects: z.string(),
+  addsData: z.boolean(),
+});
 export type PrepareRequest = z.infer<typeof prepareSchema>;
 
 /** `seq` is an entry of the coordinator's log that is not before the decision. */

@@ -43,7 +43,7 @@ export type Coordinated = z.infer<typeof coordinatedSchema>;
 /** In the coordinating shard's log, until every participant has the outcome. Only `committed` here commits. */
 export const COORDINATED: RecordTable<Coordinated> = new RecordTable('transactions:coordinated', coordinatedSchema);
 
-const preparedSchema = z.object({ coordinator: z.int(), scope: scopeSchema });
+const preparedSchema = z.object({ coordinator: z.int(), mapVersion: z.int(), scope: scopeSchema });
 export type Prepared = z.infer<typeof preparedSchema>;
 
 /** In a participant's log, until it has the outcome. Every member that shows the record holds its slots locked. */

@@ -1,7 +1,6 @@
 import type { Bytes } from '../../io/bytes.ts';
 import type { Cancel } from '../../io/clock.ts';
 import { Keyspace } from '../../keyspace/keyspace.ts';
-import type { Directory } from '../directory.ts';
 import { Attempt, type Reach } from './attempt.ts';
 import { Decisions } from './decisions.ts';
 import { DraftKeys } from './draft-keys.ts';
@@ -13,7 +12,6 @@ const TICK_MS = 50;
 export const MAX_WIDENINGS = 8;
 
 export interface TransactionsParts extends ParticipantParts {
-  readonly directory: Directory;
   /** Differs for each start of each member, so that ids are never used twice. */
   readonly incarnation: string;
 }
@@ -135,8 +133,8 @@ export class Transactions {
     if ([...parts.values()].reduce((sum, part) => sum + part.length, 0) > MAX_SPANNING_BYTES) return 'tooLarge';
     if (parts.size > 0) {
       while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
-      // A shard that has left the map is about to be removed, and its participants would wait for it for ever.
-      if (!ledger.isWritable || !directory.find(directory.self)) return 'lost';
+      // A shard is removed once it has no records, so one that is retired makes no more.
+      if (!ledger.isWritable || !directory.shards.includes(directory.self)) return 'lost';
       this.decisions.begin(attempt.id, [...parts.keys()]);
     }
 
@@ -154,7 +152,7 @@ export class Transactions {
 
   private tick(): void {
     this.cancelTick = this.parts.clock.after(TICK_MS, () => this.tick());
-    if (this.parts.holdings.isAlone && this.preparedCount === 0) return;
+    if (this.parts.holdings.isAlone && this.isIdle) return;
     this.participant.tick();
     this.decisions.tick();
   }

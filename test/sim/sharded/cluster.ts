@@ -150,7 +150,7 @@ export class ShardedCluster extends SimCluster {
       const view = this.controller?.view();
       const state = [view?.resharding, view?.shards.map(({ problem }) => problem), this.clusterRecord];
       throw new Violation(
-        `${error.message}\n${JSON.stringify([state, this.leaders.map(({ mover }) => mover?.report())])}`,
+        `${error.message}\n${JSON.stringify([state, this.leaders.map((node) => describeSpace(node, SYSTEM_SPACE))])}`,
       );
     });
   }
