@@ -3,7 +3,7 @@ import { decodeDirective, encodeControl, type Directive } from './control-protoc
 import type { Surroundings } from './duty.ts';
 import type { Link, LinkListener } from './link.ts';
 import type { MemberStatus } from './status.ts';
-import { REPORT_MS, TICK_MS } from './timing.ts';
+import { reportMs, TICK_MS } from './timing.ts';
 
 const MAX_SILENCE_MS = 30_000;
 
@@ -53,7 +53,7 @@ export class ControllerLinks {
     for (const controller of this.attached)
       if ((controller.silentMs += TICK_MS) > MAX_SILENCE_MS) this.drop(controller);
     this.unreportedMs += TICK_MS;
-    if (this.unreportedMs < REPORT_MS) return;
+    if (this.unreportedMs + TICK_MS <= reportMs(this.around.settings())) return;
     this.unreportedMs = 0;
     this.report();
   }

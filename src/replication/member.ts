@@ -2,7 +2,7 @@ import assert from 'node:assert';
 import { EntryKind } from '../binlog/entry.ts';
 import type { Cancel } from '../io/clock.ts';
 import { isDiskFull } from '../io/disk.ts';
-import { findPrimary, includesVoter, type Assignment, type Peer } from './assignment.ts';
+import { findPrimary, type Assignment, type Peer } from './assignment.ts';
 import type { Directive } from './control-protocol.ts';
 import { ControllerLinks } from './controller-links.ts';
 import { describeMember } from './describe-member.ts';
@@ -15,17 +15,16 @@ import type { Credential, Link, LinkListener } from './link.ts';
 import { LocalCopy } from './local-copy.ts';
 import type { MemberOptions } from './member-options.ts';
 import { MemberState } from './member-state.ts';
-import { PendingRequest } from './pending-request.ts';
 import { Pins } from './pins.ts';
+import { RoleRequests } from './role-requests.ts';
 import type { ReplicaProgress, Role, Serving, ServingListener, WriteGate } from './serving.ts';
 import { syncIntervalMs, type ReplicationSettings } from './settings.ts';
-import type { MemberStatus, RoleRequest, VerificationStatus } from './status.ts';
+import type { MemberStatus, VerificationStatus } from './status.ts';
 import { Tenure } from './tenure.ts';
 import { TICK_MS } from './timing.ts';
 import { Upkeep } from './upkeep.ts';
 import { Verification } from './verification.ts';
 
-const HAND_OVER_MS = 3000;
 /** Entries that a full disk has not taken wait in memory, up to this much. */
 const MAX_UNWRITTEN_BYTES = 64 * 1024 * 1024;
 
@@ -43,13 +42,11 @@ export class Member implements Serving {
   private readonly verification: Verification;
   private readonly tenure: Tenure;
   private readonly controllers: ControllerLinks;
+  private readonly requests: RoleRequests;
   private readonly discovery: Discovery;
   private readonly upkeep: Upkeep;
   private readonly listeners: ServingListener[] = [];
-  private pending: PendingRequest | undefined;
-  private requestCount: number = 0;
   private fullSyncs: number = 0;
-  private stopping: boolean = false;
   private closed: Promise<void> | undefined;
   private cancelTick: Cancel | undefined;
   private announcementDue: boolean = false;
@@ -103,6 +100,7 @@ export class Member implements Serving {
       status: () => this.status(),
       obey: (directive, drain) => this.obey(directive, drain),
     });
+    this.requests = new RoleRequests(around, this.tenure, this.controllers);
     this.discovery = new Discovery(options.seeds ?? [], around, network, (next) => this.tenure.assign(next));
     this.upkeep = new Upkeep(around, this.reserve, () => Math.min(this.feeds.keepAfterSeq, this.pins.keepAfterSeq));
     store.onProgress(() => this.onStoreProgress());
@@ -202,8 +200,8 @@ export class Member implements Serving {
   status(): MemberStatus {
     return {
       ...describeMember(this.around, this.tenure),
-      stopping: this.stopping,
-      request: this.pending?.settled ? undefined : this.pending?.request,
+      stopping: this.requests.stopping,
+      request: this.requests.open,
       diskFull: this.reserve.full,
       fullSyncs: this.fullSyncs,
       verification: { ...this.verification.status },
@@ -212,12 +210,12 @@ export class Member implements Serving {
 
   /** Asks whichever controller is attached to move the role. Resolves to the new primary's name once it serves. */
   requestSwitchover(to?: string): Promise<string> {
-    return this.request('switchover', to);
+    return this.requests.make('switchover', to);
   }
 
   /** As `requestSwitchover`, when too few voters answer. Writes that only the others hold are lost. */
   requestForcedPromotion(to?: string): Promise<string> {
-    return this.request('force', to);
+    return this.requests.make('force', to);
   }
 
   /** Compares every key with the source, and repairs what differs. The counts are totals since the member started. */
@@ -227,14 +225,19 @@ export class Member implements Serving {
   }
 
   /** Before stopping: waits a little for a controller to arrange that the shard does not need this member. */
-  async handOver(): Promise<void> {
-    const { clock } = this.options;
-    this.stopping = true;
-    this.changed();
-    const deadline = clock.monotonicMs() + HAND_OVER_MS;
-    while (this.isNeeded() && this.controllers.any && clock.monotonicMs() < deadline) {
-      await new Promise<void>((resolve) => clock.after(TICK_MS / 5, resolve));
-    }
+  handOver(): Promise<void> {
+    return this.requests.handOver();
+  }
+
+  /** Tells the server and the controllers, once the work in hand is done. */
+  changed(): void {
+    if (this.announcementDue) return;
+    this.announcementDue = true;
+    this.options.clock.soon(() => {
+      this.announcementDue = false;
+      this.announce();
+      this.controllers.report();
+    });
   }
 
   /** Resolves once the log and the store may be closed. */
@@ -246,7 +249,7 @@ export class Member implements Serving {
     this.feeds.close();
     this.controllers.close();
     this.discovery.stop();
-    if (!this.pending?.settled) this.pending?.decline('the member that was asked is stopping');
+    this.requests.decline(this.requests.open?.id, 'the member that was asked is stopping');
     this.closed = this.tenure.stop();
     this.announce();
     return this.closed;
@@ -309,33 +312,10 @@ export class Member implements Serving {
       this.tenure.primary?.holdWrites(drain);
       this.changed();
     }
-    if (verify)
-      this.verify().catch((error: Error) => this.role === 'replica' && this.options.hooks.note('warn', error.message));
-    if (declined && declined.id === this.pending?.request.id) {
-      this.pending.decline(declined.reason);
-      this.changed();
+    if (verify && this.role === 'replica') {
+      this.verify().catch((error: Error) => this.options.hooks.note('warn', error.message));
     }
-  }
-
-  private async request(kind: RoleRequest['kind'], to: string | undefined): Promise<string> {
-    if (this.pending?.settled === false) throw new Error('A change of primary has been asked for already.');
-    if (!this.controllers.any) throw new Error(`No controller is attached to ${this.name}. Is the operator running?`);
-    const request = { id: `${this.name}/${++this.requestCount}`, epoch: this.epoch, kind, to };
-    this.pending = new PendingRequest(request, this.assignment?.primary?.name, this.options.clock);
-    this.changed();
-    return this.pending.outcome;
-  }
-
-  private isNeeded(): boolean {
-    const { assignment } = this;
-    const { primary, replica } = this.tenure;
-    if (!assignment || this.closed) return false;
-    if (primary) return primary.replicas().some(({ voter }) => voter);
-    // Its answer to a fence is needed, and then its clients' last replies come with the new primary's first commit.
-    if (!replica || replica.state === 'init' || this.releasedSeq < this.appliedSeq) return !replica?.primaryLost;
-    return (
-      assignment.voters.length === 2 && includesVoter(assignment.voters, this.around.self.id) && !replica.primaryLost
-    );
+    if (declined) this.requests.decline(declined.id, declined.reason);
   }
 
   private onCopies(): void {
@@ -365,22 +345,8 @@ export class Member implements Serving {
     this.options.hooks.fail(error);
   }
 
-  /** Tells the server and the controllers, once the work in hand is done. */
-  changed(): void {
-    if (this.announcementDue) return;
-    this.announcementDue = true;
-    this.options.clock.soon(() => {
-      this.announcementDue = false;
-      this.announce();
-      this.controllers.report();
-    });
-  }
-
   private announce(): void {
-    const { assignment, pending } = this;
-    const serving = this.role === 'primary' || this.tenure.replica?.state === 'upToDate';
-    if (assignment && serving && pending?.settled === false) pending.observe(assignment);
-
+    this.requests.review();
     const outline = `${this.role} ${this.epoch} ${this.primary?.address} ${this.readable} ${this.writeGate}`;
     if (outline === this.announced && !this.sawGateShut) return;
     this.announced = outline;

@@ -7,7 +7,7 @@ import type { Acknowledgement } from './peer-protocol.ts';
 import { majority, reachedByMajority } from './quorum.ts';
 import type { ReplicaProgress } from './serving.ts';
 import { Timeline } from './timeline.ts';
-import { DRAIN_HOLD_MS, LEASE_MS, TICK_MS } from './timing.ts';
+import { DRAIN_HOLD_MS, IDLE_AFTER_MS, idleBeatMs, LEASE_MS, TICK_MS } from './timing.ts';
 
 /** After its link closes, a voter has this long to come back, as it does around a dead link of a chain. */
 const RECONNECT_GRACE_MS = 250;
@@ -34,6 +34,8 @@ export class Primary implements Duty {
   private leaseStamp: number = -Infinity;
   private readers: { readonly sinceMs: number; readonly done: (confirmed: boolean) => void }[] = [];
   private holdMs: number = 0;
+  private idleMs: number = 0;
+  private unbeatenMs: number = 0;
 
   constructor(
     readonly assignment: Assignment,
@@ -113,6 +115,7 @@ export class Primary implements Duty {
   }
 
   mayRead(): boolean {
+    this.idleMs = 0;
     return this.established && this.around.clock.monotonicMs() < this.leaseStamp + LEASE_MS;
   }
 
@@ -127,6 +130,7 @@ export class Primary implements Duty {
 
   onWritten(): void {
     const { log } = this.around.copy;
+    this.idleMs = 0;
     this.timeline.note(log.lastSeq, this.around.clock.monotonicMs());
     if (log.unwrittenBytes === 0) this.writtenSeq = log.lastSeq;
     if (this.around.settings().durability === 'async') this.advance();
@@ -147,7 +151,7 @@ export class Primary implements Duty {
     }
     this.holdMs = Math.max(0, this.holdMs - TICK_MS);
     this.judgeQuorum();
-    this.feeds.beat();
+    this.beatIfDue();
 
     const now = this.around.clock.monotonicMs();
     if (this.primaryLost) this.answerReaders(false, (sinceMs) => now - sinceMs > downAfterMs);
@@ -164,6 +168,15 @@ export class Primary implements Duty {
       this.followers.set(id, follower);
     }
     return follower;
+  }
+
+  private beatIfDue(): void {
+    this.idleMs += TICK_MS;
+    this.unbeatenMs += TICK_MS;
+    const isIdle = this.idleMs > IDLE_AFTER_MS && this.readers.length === 0;
+    if (isIdle && this.unbeatenMs + TICK_MS <= idleBeatMs(this.around.settings())) return;
+    this.unbeatenMs = 0;
+    this.feeds.beat();
   }
 
   private judgeQuorum(): void {

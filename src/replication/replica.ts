@@ -133,7 +133,9 @@ export class Replica implements Duty {
 
     // Staying linked would count this member towards a quorum that it cannot help to make.
     if (this.parts.diskStalled()) return this.session?.end('its own disk has stalled');
+    const wasLost = this.primaryLost;
     this.unheardMs += TICK_MS;
+    if (this.primaryLost && !wasLost) this.around.changed();
     this.reviewSource();
     this.session?.tick(this.state === 'upToDate');
     this.connect();
@@ -197,7 +199,7 @@ export class Replica implements Duty {
     this.timeline.note(beat.lastSeq, this.around.clock.monotonicMs());
     if (!this.caughtUp) this.onApplied();
     this.parts.feeds.beat();
-    if (wasLost) this.around.changed();
+    if (wasLost && !this.primaryLost) this.around.changed();
   }
 
   private follow(session: Session): void {

@@ -7,6 +7,7 @@ import { join } from './joining.ts';
 import type { Network } from './link.ts';
 import type { Acknowledgement, Beat } from './peer-protocol.ts';
 import { receiveSnapshot } from './state-transfer.ts';
+import { idleBeatMs, TICK_MS } from './timing.ts';
 import { SourceError, Upstream } from './upstream.ts';
 import type { Verification } from './verification.ts';
 
@@ -35,7 +36,8 @@ export class Session {
   private receivedBytes: number = 0;
   private allowanceBytes: number = 0;
   private readonly relayed: Map<string, Acknowledgement> = new Map();
-  private pulledSinceTick: boolean = false;
+  private unpulledMs: number = 0;
+  private owesEcho: boolean = false;
   private endedHere: boolean = false;
   /** Lets the session's task go on: after the first beat, and whenever a verification is due. */
   private wake: (() => void) | undefined;
@@ -87,12 +89,15 @@ export class Session {
     const acknowledgements = [own, ...this.relayed.values()];
     this.upstream.channel.send({ type: 'pull', allowanceBytes: this.allowanceBytes, acknowledgements });
     this.relayed.clear();
-    this.pulledSinceTick = true;
+    this.unpulledMs = 0;
+    this.owesEcho = false;
   }
 
   tick(upToDate: boolean): void {
-    if (!this.pulledSinceTick) this.pull();
-    this.pulledSinceTick = false;
+    // A slow fsync must not hold back the echo, nor a long entry on its way this member's sign of life.
+    const quietMs = this.owesEcho || !upToDate ? 0 : idleBeatMs(this.around.settings());
+    if (this.unpulledMs > quietMs) this.pull();
+    this.unpulledMs += TICK_MS;
     if (this.around.copy.damage && this.following) return this.end('its own copy is damaged');
     if (this.following && upToDate && this.wake && this.verification.tick()) this.wake();
     // A silent link of a chain is bypassed before the primary misses those behind it.
@@ -139,6 +144,7 @@ export class Session {
     const { copy } = this.around;
     if (!this.lastBeat) this.wake?.();
     this.lastBeat = beat;
+    this.owesEcho = true;
     if (beat.entries.length > 0) {
       if (!this.following) throw new DecodeError('entries came before the logs were matched');
       this.receivedBytes += beat.entries.length;

@@ -36,6 +36,7 @@ export class Verification {
   /** Makes the next round cover every position, and start now. */
   requestAll(): Promise<VerificationStatus> {
     this.status.running = true;
+    this.around.changed();
     return new Promise((resolve, reject) =>
       this.requests.push((error) => (error ? reject(error) : resolve({ ...this.status }))),
     );
@@ -82,6 +83,7 @@ export class Verification {
     if (requested > 0) this.status.fullRounds++;
     this.status.running = this.requests.length > requested;
     for (const settle of this.requests.splice(0, requested)) settle(undefined);
+    if (requested > 0) this.around.changed();
   }
 
   /** The positions at which the copies differ. It stops looking once there are many. */

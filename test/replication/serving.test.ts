@@ -4,6 +4,22 @@ import { get, set, successorOf, underLoad, write } from '../sim/steps.ts';
 
 const sources = (cluster) => cluster.replicas.map(({ running }) => running?.member.status().source);
 
+describe('an idle primary', () => {
+  test('sends few heartbeats, and takes its lease back for the first read', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, settings: { downAfterMs: 2000 } });
+    await write(cluster, 'k', 'v');
+    await cluster.run(2000);
+    let frames = 0;
+    cluster.network.tamper = (frame, port) => {
+      if (port === 'peer') frames++;
+      return frame;
+    };
+    await cluster.run(10_000);
+    expect(frames).toBeLessThan(130);
+    expect(await cluster.execute(cluster.primary, get('k'))).toMatchObject({ result: 'v', epoch: 1 });
+  });
+});
+
 describe('reads on a replica', () => {
   test('share one question to the primary', async () => {
     const cluster = await SimCluster.ready({ seed: 1 });
