@@ -4,7 +4,7 @@ import { UserError } from '../user-error.ts';
 import type { AgentProcess } from './agent-process.ts';
 import { LOOPBACK } from './ports.ts';
 
-/** A client waits this long for a primary. Then any member takes it, and forwards or explains. */
+/** While there is no primary, a client waits this long for one. Then any member takes it, and forwards or explains. */
 const PRIMARY_WAIT_MS = 3000;
 const MAX_WAITING_CLIENTS = 10_000;
 const RETRY_MS = 100;
@@ -41,15 +41,20 @@ export class FrontDoor {
     clearTimeout(this.retry);
     while (this.waiting.length > 0) {
       const [{ socket, sinceMs }] = this.waiting;
-      const waitedMs = performance.now() - sinceMs;
-      const agent = this.choose(waitedMs);
-      if (agent === undefined && waitedMs < 2 * PRIMARY_WAIT_MS) {
+      const primaries = this.backends.primaries();
+      const isOverdue = primaries.length === 0 && performance.now() - sinceMs > PRIMARY_WAIT_MS;
+      const candidates = isOverdue ? this.backends.reachable() : primaries;
+      const available = candidates.filter((agent) => agent.available);
+
+      if (available.length > 0) {
+        available[this.turn++ % available.length].handOver(socket);
+      } else if (isOverdue && candidates.length === 0) {
+        socket.destroy();
+      } else {
         this.retry = setTimeout(() => this.dispatch(), RETRY_MS);
         return;
       }
       this.waiting.shift();
-      if (agent === undefined) socket.destroy();
-      else agent.handOver(socket);
     }
   }
 
@@ -64,11 +69,5 @@ export class FrontDoor {
     if (this.waiting.length >= MAX_WAITING_CLIENTS) socket.destroy();
     else this.waiting.push({ socket, sinceMs: performance.now() });
     this.dispatch();
-  }
-
-  private choose(waitedMs: number): AgentProcess | undefined {
-    const candidates = waitedMs < PRIMARY_WAIT_MS ? this.backends.primaries() : this.backends.reachable();
-    const available = candidates.filter((agent) => agent.available);
-    return available[this.turn++ % available.length];
   }
 }
