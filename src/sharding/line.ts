@@ -55,20 +55,22 @@ export class Line implements LinkListener {
   }
 
   tell<Request, Answer>(topic: Topic<Request, Answer>, request: Request): void {
-    this.send(topic.name, '', JSON.stringify(request));
+    this.sendJson(topic.name, '', request);
   }
 
   /** Resolves to undefined if the line closes first. The request may then have been acted on, or not. */
   async ask<Request, Answer>(topic: Required<Topic<Request, Answer>>, request: Request): Promise<Answer | undefined> {
     if (this.isClosed) return undefined;
     const id = this.nextId();
-    this.send(topic.name, id, JSON.stringify(request));
-    const body = await new Promise<Bytes | undefined>((resolve) => this.asked.set(id, resolve));
+    const body = await new Promise<Bytes | undefined>((resolve) => {
+      this.asked.set(id, resolve);
+      this.sendJson(topic.name, id, request);
+    });
     return body === undefined ? undefined : this.decoding(() => decodeBody(body, topic.answer));
   }
 
   answer(id: Bytes, answer: unknown): void {
-    if (id !== '') this.send(ANSWER, id, JSON.stringify(answer ?? null));
+    if (id !== '') this.sendJson(ANSWER, id, answer ?? null);
   }
 
   send(topic: string, id: Bytes, body: Bytes): void {
@@ -110,6 +112,16 @@ export class Line implements LinkListener {
     this.isClosed = true;
     for (const resolve of this.asked.values()) resolve(undefined);
     for (const listener of this.closeListeners) listener();
+  }
+
+  /** Every user of a line copes with its breaking, so that is what a message does that is too long for a string. */
+  private sendJson(topic: string, id: Bytes, body: unknown): void {
+    try {
+      this.send(topic, id, JSON.stringify(body));
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+      this.clock.soon(() => this.close());
+    }
   }
 
   private receive([topic, id, body]: readonly Bytes[]): void {

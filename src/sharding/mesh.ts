@@ -180,7 +180,8 @@ export class Mesh {
 
   private tick(): void {
     const { clock, member, directory, holdings } = this.parts;
-    this.cancelTick = clock.after(TICK_MS, () => this.tick());
+    const isIdle = holdings.isAlone && this.callers.size === 0 && this.wanted.size === 0;
+    this.cancelTick = clock.after(isIdle ? HEARTBEAT_MS : TICK_MS, () => this.tick());
     holdings.logFirstSlots();
     // A replica opens lines only once its clients need them.
     if (member.role === 'primary' && !holdings.isAlone) for (const shard of directory.shards) this.lineTo(shard);

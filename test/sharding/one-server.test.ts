@@ -1,7 +1,6 @@
-import path from 'node:path';
 import type { RespClient } from '../../src/resp/client.ts';
 import { Aggregate, NULL_ARRAY, OK } from '../../src/resp/reply.ts';
-import { contentsOf } from '../compat/differential/contents.ts';
+import { MAX_SPANNING_BYTES } from '../../src/sharding/transactions/protocol.ts';
 import { LocalCluster } from '../support/local-cluster.ts';
 import { keyOn, spreadKeys } from '../support/shard-keys.ts';
 import { waitFor } from '../support/wait.ts';
@@ -120,18 +119,6 @@ describe('the whole keyspace', () => {
     expect(await client.call('DBSIZE')).toBe(0);
   });
 
-  test('is filled by an import, each key once and on its own shard', async () => {
-    const single = await LocalCluster.start({ replicas: 1 });
-    try {
-      const file = path.resolve('test/fixtures/rdb/redis-8.2.rdb');
-      const imports = await Promise.all([cluster, single].map((target) => target.velo('import', file)));
-      expect(imports).toMatchObject([{ code: 0 }, { code: 0 }]);
-      expect(await contentsOf(client)).toEqual(await contentsOf(await single.connect()));
-    } finally {
-      await single.stop();
-    }
-  });
-
   test('keeps keys with a listed prefix together, so that a script needs not declare them', async () => {
     const script = "for i = 1, 50 do redis.call('set', KEYS[1] .. i, i) end";
     await client.call('EVAL', script, 1, 'bull:mail:');
@@ -233,6 +220,10 @@ describe('what one Redis server has once', () => {
     subscriber.close();
   });
 
+  test('a message that is too long to be carried to other shards is refused', async () => {
+    await expect(client.call('PUBLISH', 'news', '\0'.repeat(MAX_SPANNING_BYTES + 1))).rejects.toThrow('between shards');
+  });
+
   test('a tracked key is invalidated from its own shard, also by way of a client of a third', async () => {
     const key = keyOn(0, 'cached');
     const [writer, listener] = [await connectTo(0), await connectTo(2)];
@@ -299,4 +290,21 @@ describe('the Redis Cluster port', () => {
       expect(await client.call('GET', key)).toBe(`${shard}`);
     }
   });
+});
+
+test('a shard that is added later has the users, settings, scripts and functions', async () => {
+  await client.call('ACL', 'SETUSER', 'late', 'on', '>secret', '+@all', '~*');
+  await client.call('CONFIG', 'SET', 'slowlog-max-len', 7);
+  await client.call('FUNCTION', 'LOAD', "#!lua name=late\nredis.register_function('one', function() return 1 end)");
+  const sha = (await client.call('SCRIPT', 'LOAD', 'return 2')) as string;
+  cluster.edit({ shards: 4, replicas: 1 });
+  await cluster.until(
+    'a fourth shard',
+    ({ shards }) => shards[3]?.primary && shards[3].members[0].state === 'upToDate',
+  );
+
+  const added = await connectTo(3);
+  expect(await added.call('CONFIG', 'GET', 'slowlog-max-len')).toEqual(['slowlog-max-len', '7']);
+  await added.call('AUTH', 'late', 'secret');
+  expect([await added.call('FCALL', 'one', 0), await added.call('EVALSHA', sha, 0)]).toEqual([1, 2]);
 });

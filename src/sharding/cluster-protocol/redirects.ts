@@ -26,7 +26,11 @@ export class Redirects {
 
   /** Returns whether the request has been refused, or made to wait. */
   redirect(session: Session, row: Row, args: Bytes[]): boolean {
-    const { dispatcher } = this.parts;
+    const { dispatcher, member } = this.parts;
+    const isAtHome =
+      row.onlyKey > 0 && member.role === 'primary' && this.shard.holdings.owns(clientSlotOf(args[row.onlyKey]));
+    if (isAtHome && !this.asking.has(session)) return false;
+
     const requests = row.name === 'exec' ? (session.transaction?.requests ?? []) : [{ row, args }];
     const slots = new Set(requests.flatMap((request) => keysOf(request.row, request.args).map(clientSlotOf)));
     const writes = requests.some((request) => request.row.writes || (request.row.mayWrite && !request.row.reads));

@@ -2,9 +2,10 @@ import { Duplex } from 'node:stream';
 import { type Bytes, toBuffer } from '../../io/bytes.ts';
 import { encodeRequest } from '../../resp/encoder.ts';
 import type { Server } from '../../server/server.ts';
-import type { Profile, Session } from '../../server/session.ts';
+import { type Profile, requestBytes, type Session } from '../../server/session.ts';
 import type { Line } from '../line.ts';
 import type { Shard } from '../shard.ts';
+import { MAX_SPANNING_BYTES } from '../transactions/protocol.ts';
 import {
   CHECK_WATCH,
   CLOSE_LEG,
@@ -91,7 +92,7 @@ export class LegHost {
 
   private ending(leg: Bytes, session: Session): LegEnding {
     const farewell = this.server.parts.guests.farewellOf(session);
-    if (!farewell) return { leg, cause: 'killed' };
+    if (!farewell || requestBytes(farewell.retryArgs ?? []) > MAX_SPANNING_BYTES) return { leg, cause: 'killed' };
     return { leg, cause: 'released', retryArgs: farewell.retryArgs, waitedMs: farewell.engagements?.waitedMs };
   }
 

@@ -43,7 +43,8 @@ export class LocalAccess {
     if (session.transaction && row.isQueuedByMulti) return false;
     if (row.name === 'import|apply') return this.holdBack(session, row, args, 'all', true);
     const slots = this.slotsOf(session, row, args);
-    if (!slots.every((slot) => this.shard.holdings.owns(slot))) return this.parts.guests.release(session, args);
+    if (!slots.every((slot) => this.shard.holdings.owns(slot)))
+      return this.parts.guests.release(session, row.flags.has('blocking') ? args : undefined);
     return this.holdBack(session, row, args, slots, row.mayWrite || row.name === 'exec');
   }
 

@@ -6,11 +6,12 @@ import type { Parts } from '../../server/assembly.ts';
 import type { Row } from '../../server/catalog.ts';
 import type { Router } from '../../server/router.ts';
 import type { Server } from '../../server/server.ts';
-import type { Session } from '../../server/session.ts';
+import { requestBytes, type Session } from '../../server/session.ts';
 import { slotOf } from '../../storage/position.ts';
 import { Redirects } from '../cluster-protocol/redirects.ts';
 import type { Shard } from '../shard.ts';
-import { mustStandAlone, NOT_FOLLOWED } from './errors.ts';
+import { MAX_SPANNING_BYTES } from '../transactions/protocol.ts';
+import { mustStandAlone, NOT_FOLLOWED, UNREACHABLE } from './errors.ts';
 import { Itinerary } from './itinerary.ts';
 import { LegHost } from './leg-host.ts';
 import { Legs } from './legs.ts';
@@ -25,6 +26,7 @@ import { scanShards } from './surveys.ts';
 
 const TICK_MS = 100;
 
+const MESSAGE_TOO_LONG = commandError(`a message may carry at most ${MAX_SPANNING_BYTES} bytes between shards`);
 const CANNOT_MIGRATE = commandError('MIGRATE takes the keys of one shard at a time: send one for each key');
 
 /** Sends each request to where its keys are, so that several shards look like one Redis server. */
@@ -67,11 +69,14 @@ export class ShardRouter implements Router {
     if (session.profile.port === 'cluster' && !session.isLeg && this.redirects.redirect(session, row, args))
       return true;
     if (this.access.isUnshared && this.itineraries.size === 0) return false;
+    if (this.parts.member.readable && !this.settings.areKnown) return this.awaitSettings(session, row, args);
     if (session.isLeg) return this.access.routeLeg(session, row, args);
     if (row.writes && session.profile.port === 'read') return false;
 
     const itinerary = this.itineraries.get(session);
     if (itinerary && !itinerary.mayGoOn) return this.postpone(itinerary, args);
+    // The dispatcher has it wait, or refuses it.
+    if (!this.parts.member.readable && row.usesStore) return false;
     if (row.name === 'eval' || row.name === 'eval_ro') this.settings.share(args[1]);
     if (session.transaction && row.isQueuedByMulti) return this.screenQueued(session, row, args);
     if (row.onlyKey > 0 && !row.flags.has('blocking'))
@@ -173,6 +178,8 @@ export class ShardRouter implements Router {
   }
 
   private routeSpan(session: Session, row: Row, args: Bytes[], span: Exclude<Span, 'whole'>): boolean {
+    if (span === 'publish' && requestBytes(args) > MAX_SPANNING_BYTES)
+      return this.reject(session, row, MESSAGE_TOO_LONG);
     const itinerary = this.itineraryOf(session);
     if (span === 'publish') this.remote.publish(session, { row, args });
     else if (span === 'setting') void this.remote.changeSetting(this.solo(session, row, args), itinerary);
@@ -189,6 +196,13 @@ export class ShardRouter implements Router {
       return this.reject(session, row, mustStandAlone(row.name));
     }
     return false;
+  }
+
+  /** A client that was let in for want of a password is judged again. */
+  private awaitSettings(session: Session, row: Row, args: Bytes[]): true {
+    if (!session.isLeg) session.user = session.profile.userName = undefined;
+    this.parts.dispatcher.awaitPrimary(session, row, args, UNREACHABLE);
+    return true;
   }
 
   /** Off the `store` port, only messages and settings reach beyond this shard. */

@@ -12,6 +12,7 @@ import { CONFIG_KEY } from '../../server/config.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
 import { question, type Topic } from '../line.ts';
 import type { Shard } from '../shard.ts';
+import { MAX_SPANNING_BYTES } from '../transactions/protocol.ts';
 
 /** The shard whose users, settings, scripts and functions all others copy. It is never removed. */
 export const HOME_SHARD = 0;
@@ -19,6 +20,9 @@ export const HOME_SHARD = 0;
 const TEXTS: readonly Bytes[] = [USERS_KEY, CONFIG_KEY];
 /** An element never changes while the header stays the same. */
 const TABLES: readonly Bytes[] = [SCRIPTS_KEY, LIBRARIES_KEY];
+
+/** Set in a shard's system space by its first copy. */
+const COPIED_KEY: Bytes = 'settings-copied';
 
 const outlineSchema = z.object({ header: z.string(), names: z.array(z.string()) }).nullable();
 const additionSchema = z
@@ -38,6 +42,7 @@ const SCRIPT: Topic<Bytes> = { name: 'script', request: z.string() };
 export class SharedSettings {
   private isStale: boolean = true;
   private pulling: Promise<boolean> = Promise.resolve(true);
+  private wasCopied: boolean = false;
   private hasNews: boolean = false;
 
   constructor(
@@ -53,6 +58,12 @@ export class SharedSettings {
     ledger.keyspace.listen({ changed: (space, key) => space === SYSTEM_SPACE && this.onChanged(key) });
   }
 
+  /** False on a new shard that does not know yet which users there are, or whether a password is needed. */
+  get areKnown(): boolean {
+    return (this.wasCopied ||=
+      this.isHome || this.shard.ledger.keyspace.keys.get(SYSTEM_SPACE, COPIED_KEY) !== undefined);
+  }
+
   /** Resolves once every shard that can be reached has what the home shard has now. The others pull when they are back. */
   async spread(): Promise<void> {
     await Promise.all([this.catchUp(), ...this.shard.mesh.others().map((line) => line.ask(CATCH_UP, null))]);
@@ -61,7 +72,7 @@ export class SharedSettings {
   /** Gives all shards a script that EVAL is about to run, ahead of any EVALSHA that this member sends them. */
   share(source: Bytes): void {
     const { ledger, mesh } = this.shard;
-    if (!ledger.isWritable) return;
+    if (!ledger.isWritable || source.length > MAX_SPANNING_BYTES) return;
     const sha = sha1(source);
     const scripts = ledger.system.collection(SCRIPTS_KEY, Kind.hash);
     if (scripts && (scripts.size >= MAX_SCRIPTS_KEPT_BY_EVAL || scripts.get(sha) !== undefined)) return;
@@ -157,6 +168,7 @@ function outline(system: Database, key: Bytes): Outline {
 }
 
 function adopt(system: Database, { texts, tables }: Copy): void {
+  if (!system.lookup(COPIED_KEY)) system.setString(COPIED_KEY, '', 0);
   for (const [index, key] of TEXTS.entries()) {
     const text = texts[index];
     if (text === null) system.delete(key);

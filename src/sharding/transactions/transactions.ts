@@ -8,6 +8,8 @@ import { Participant, type ParticipantParts } from './participant.ts';
 import { MAX_SPANNING_BYTES, type Refusal } from './protocol.ts';
 
 const TICK_MS = 50;
+/** A shard that is alone has at most some records to clear up. */
+const LONE_TICK_MS = 1000;
 /** How often a transaction may start over because it touched keys that it had not named. */
 export const MAX_WIDENINGS = 8;
 
@@ -81,6 +83,7 @@ export class Transactions {
     let widenings = 0;
 
     while (clock.monotonicMs() < deadlineMs && (!work.writes || ledger.member.role === 'primary')) {
+      if (reach.keys.reduce((sum, { key }) => sum + key.length, 0) > MAX_SPANNING_BYTES) return 'tooLarge';
       const attempt = new Attempt(`${incarnation}.${++this.lastNumber}`, reach, directory, mesh);
       const ending = (await attempt.lock(waits)) ?? (await this.execute(attempt, work, reach));
       if (typeof ending === 'object' && 'result' in ending) return ending;
@@ -151,7 +154,7 @@ export class Transactions {
   }
 
   private tick(): void {
-    this.cancelTick = this.parts.clock.after(TICK_MS, () => this.tick());
+    this.cancelTick = this.parts.clock.after(this.parts.holdings.isAlone ? LONE_TICK_MS : TICK_MS, () => this.tick());
     if (this.parts.holdings.isAlone && this.isIdle) return;
     this.participant.tick();
     this.decisions.tick();
