@@ -10,6 +10,8 @@ export const MIN_INT32: number = -(2 ** 31);
 /** Any number of this many digits is exact as a double. */
 const EXACT_DIGITS = 15;
 const INTEGER = /^(?:0|-?[1-9]\d{0,18})$/;
+/** Too short to leave a double's range. */
+const PLAIN_DECIMAL = /^-?\d{1,32}(?:\.\d{1,32})?$/;
 const DECIMAL_FLOAT = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const HEX_FLOAT = /^([+-]?)0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
@@ -51,6 +53,7 @@ export function splitFloat(text: Bytes): FloatParts | 'infinite' | undefined {
 
 /** What C's `strtod` reads, if that is all of `text` and is in a double's range. */
 export function toDouble(text: Bytes): number | undefined {
+  if (PLAIN_DECIMAL.test(text)) return Number(text);
   const parts = splitFloat(text);
   if (parts === undefined) return undefined;
   const sign = text[0] === '-' ? -1 : 1;

@@ -73,6 +73,11 @@ export class BinaryWriter {
     return this.buffer.subarray(0, this.length);
   }
 
+  /** A copy of what was written. */
+  toBytes(): Bytes {
+    return this.buffer.toString('latin1', 0, this.length);
+  }
+
   /** Makes room for `count` more bytes. */
   reserve(count: number): void {
     if (this.length + count <= this.buffer.length) return;

@@ -8,17 +8,20 @@ export const MAX_ID_PART: bigint = 2n ** 64n - 1n;
 export const MIN_ID: StreamId = '\x00'.repeat(ID_BYTES);
 export const MAX_ID: StreamId = '\xff'.repeat(ID_BYTES);
 
-const scratch: Buffer = Buffer.alloc(ID_BYTES);
+// A DataView is compiled inline, where each of a Buffer's methods is a call into Node.
+const view: DataView = new DataView(new ArrayBuffer(ID_BYTES));
+const codes: number[] = Array.from({ length: ID_BYTES }, () => 0);
 
 export function streamId(ms: bigint, sequence: bigint): StreamId {
-  scratch.writeBigUInt64BE(ms, 0);
-  scratch.writeBigUInt64BE(sequence, 8);
-  return scratch.toString('latin1');
+  view.setBigUint64(0, ms);
+  view.setBigUint64(8, sequence);
+  for (let index = 0; index < ID_BYTES; index++) codes[index] = view.getUint8(index);
+  return String.fromCharCode(...codes);
 }
 
 export function idParts(id: StreamId): [ms: bigint, sequence: bigint] {
-  scratch.write(id, 'latin1');
-  return [scratch.readBigUInt64BE(0), scratch.readBigUInt64BE(8)];
+  for (let index = 0; index < ID_BYTES; index++) view.setUint8(index, id.charCodeAt(index));
+  return [view.getBigUint64(0), view.getBigUint64(8)];
 }
 
 export function formatId(id: StreamId): Bytes {

@@ -1,5 +1,5 @@
 import { BinaryReader, BinaryWriter } from '../io/binary.ts';
-import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
+import { type Bytes, toBuffer } from '../io/bytes.ts';
 import type { Element } from '../storage/store.ts';
 import { ConsumerGroup } from './consumer-group.ts';
 import { type Collection, type Database, Kind } from './database.ts';
@@ -207,12 +207,17 @@ export class Stream {
   }
 }
 
+/** A busy stream reads next the header that it wrote last. */
+let latest: { readonly header: Header; readonly encoded: Bytes } | undefined;
+
 function encodeHeader(header: Header): Bytes {
   const writer = new BinaryWriter(64).bytes(header.lastId).bytes(header.maxDeletedId).double(header.entriesAdded);
-  return fromBuffer(writer.varint(header.blockEntries).varint(header.blockBytes).view());
+  latest = { header, encoded: writer.varint(header.blockEntries).varint(header.blockBytes).toBytes() };
+  return latest.encoded;
 }
 
 function decodeHeader(header: Bytes): Header {
+  if (header === latest?.encoded) return latest.header;
   const reader = new BinaryReader(toBuffer(header));
   return {
     lastId: reader.bytes(),
@@ -226,7 +231,7 @@ function decodeHeader(header: Bytes): Header {
 function encodeFields(fields: readonly Bytes[]): Bytes {
   const writer = new BinaryWriter();
   for (const field of fields) writer.bytes(field);
-  return fromBuffer(writer.view());
+  return writer.toBytes();
 }
 
 export function decodeFields(value: Bytes): Bytes[] {

@@ -40,8 +40,22 @@ export class DraftTree extends PageTree implements EditableTree {
   }
 
   delete(key: Bytes): Bytes | undefined {
-    const previous = this.get(key);
-    if (previous !== undefined) this.removeRange(this.rankOf(key), 1);
+    const { leaf, links } = this.descendTo(key, 0);
+    const index = leaf.search(key);
+    if (index < 0) return undefined;
+
+    const previous = leaf.value(index);
+    const bytes = key.length + previous.length;
+    if (leaf.bytes - bytes < UNDERFULL * PAGE_BYTES) {
+      this.removeRange(this.rankOf(key), 1);
+      return previous;
+    }
+    // The leaf stays full enough, so the tree keeps its shape.
+    leaf.remove(index, 1);
+    for (const link of links) {
+      link.size--;
+      link.bytes -= bytes;
+    }
     return previous;
   }
 
