@@ -9,7 +9,9 @@ export const FIRST_DICTIONARY = 2;
 /** Each group notes the dictionaries that it uses in a mask of this many bits. */
 export const MAX_DICTIONARIES = 30;
 
-const LEVEL = 3;
+/** On pages of a few KiB, level 1 is both quicker and smaller. A dictionary repays the deeper search. */
+const PLAIN_LEVEL = 1;
+const DICTIONARY_LEVEL = 3;
 /** Every frame would begin with these bytes (magic, no options, a window), so the length is stored in their place. */
 const FRAME_HEADER = Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 0x00, 0x88]);
 const SCRATCH_BYTES = 64 * 1024;
@@ -20,7 +22,7 @@ export class Compressor {
   private readonly context: zstd.CCtx = new zstd.CCtx();
 
   constructor(readonly dictionary: Bytes = '') {
-    this.context.setParameter(zstd.CParameter.compressionLevel, LEVEL);
+    this.context.setParameter(zstd.CParameter.compressionLevel, dictionary === '' ? PLAIN_LEVEL : DICTIONARY_LEVEL);
     this.context.setParameter(zstd.CParameter.contentSizeFlag, 0);
     this.context.setParameter(zstd.CParameter.dictIDFlag, 0);
     if (dictionary !== '') this.context.loadDictionary(toBuffer(dictionary));
