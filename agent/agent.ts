@@ -275,6 +275,7 @@ export class Agent {
         blocked: server.blockedClients,
         commands: [...server.commandStats()],
       },
+      transactions: this.sharding.transactions,
       moves: { report: this.resharding.details().moves, totals: this.resharding.mover.totals },
       process: {
         ...this.counts,

@@ -7,12 +7,14 @@ import { PROCESS_METRICS, type ProcessFacts } from './process.ts';
 import { REPLICATION_METRICS } from './replication.ts';
 import { type Distribution, registerSampled, registerSampledHistogram } from './sampled.ts';
 import { STORAGE_METRICS, type StorageFacts } from './storage.ts';
+import { TRANSACTION_METRICS, type TransactionFacts } from './transactions.ts';
 
 export interface Facts {
   readonly status: MemberStatus;
   readonly storage: StorageFacts;
   readonly clients: ClientFacts;
   readonly moves: MoveFacts;
+  readonly transactions: TransactionFacts;
   readonly process: ProcessFacts;
   readonly fsyncs: Distribution;
 }
@@ -33,6 +35,7 @@ export class Metrics {
     registerSampled(registry, STORAGE_METRICS, () => this.facts.storage);
     registerSampled(registry, CLIENT_METRICS, () => this.facts.clients);
     registerSampled(registry, MOVE_METRICS, () => this.facts.moves);
+    registerSampled(registry, TRANSACTION_METRICS, () => this.facts.transactions);
     registerSampled(registry, PROCESS_METRICS, () => this.facts.process);
     registerSampledHistogram(
       registry,

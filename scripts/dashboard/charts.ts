@@ -122,6 +122,11 @@ export const ROWS: Readonly<Record<string, readonly Chart[]>> = {
       queries: { 'shard {{shard}}': `sum by (shard) (${rate('velo_commands_total')})` },
     },
     {
+      title: 'Transactions across shards',
+      unit: 'ops',
+      queries: { '{{outcome}}': `sum by (outcome) (${rate('velo_transactions_total')})` },
+    },
+    {
       title: 'Slots',
       unit: 'short',
       queries: {

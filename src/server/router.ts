@@ -4,6 +4,11 @@ import type { ReplyError } from '../resp/reply.ts';
 import type { Row } from './catalog.ts';
 import type { Session } from './session.ts';
 
+export interface KeyCount {
+  readonly keys: number;
+  readonly expires: number;
+}
+
 /** The one place where a request can be sent anywhere but this shard. Set `Server.router` to install one. */
 export interface Router {
   /**
@@ -18,6 +23,8 @@ export interface Router {
   refuseNested(session: Session, row: Row, args: readonly Bytes[]): ReplyError | undefined;
   /** Undefined if this shard is the only one. */
   portion(): Portion | undefined;
+  /** What each other shard last said that it holds in a database. */
+  keysElsewhere(database: number): KeyCount[];
   /** The position at which a SCAN from `cursor` must stop, for another shard to go on. */
   scanEnd(session: Session, cursor: number): number;
   /** Whether other shards are still at work for a session, which then cannot go elsewhere. They are asked to finish. */

@@ -105,6 +105,9 @@ describe('the whole keyspace', () => {
     } while (cursor !== '0');
     expect(scanned.toSorted()).toEqual(keys.toSorted());
     expect(((await client.call('KEYS', '*')) as string[]).toSorted()).toEqual(keys.toSorted());
+    await waitFor('INFO to count them', async () =>
+      String(await client.call('INFO', 'keyspace')).includes('db0:keys=200,'),
+    );
     expect(keys).toContain(await client.call('RANDOMKEY'));
 
     expect(await transact(client, ['DBSIZE'], ['SWAPDB', 0, 1], ['SET', 'new', 1], ['DBSIZE'])).toEqual([

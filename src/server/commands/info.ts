@@ -11,7 +11,17 @@ import { family, type Family } from './family.ts';
 
 type Uses = Pick<
   Parts,
-  'blocking' | 'catalog' | 'clients' | 'config' | 'keyspace' | 'member' | 'pubsub' | 'stats' | 'surroundings' | 'tracking'
+  | 'blocking'
+  | 'catalog'
+  | 'clients'
+  | 'config'
+  | 'keyspace'
+  | 'member'
+  | 'pubsub'
+  | 'runner'
+  | 'stats'
+  | 'surroundings'
+  | 'tracking'
 >;
 type Fields = Readonly<Record<string, string | number>>;
 type Section = (parts: Uses, call: ServerCall) => Fields;
@@ -64,7 +74,12 @@ function memory(): Fields {
     maxmemory: 0,
   };
   return {
-    ...Object.fromEntries(Object.entries(sizes).flatMap(([name, bytes]) => [[name, bytes], [`${name}_human`, human(bytes)]])),
+    ...Object.fromEntries(
+      Object.entries(sizes).flatMap(([name, bytes]) => [
+        [name, bytes],
+        [`${name}_human`, human(bytes)],
+      ]),
+    ),
     maxmemory_policy: 'noeviction',
     mem_fragmentation_ratio: (rss / sizes.used_memory).toFixed(2),
     mem_allocator: 'v8',
@@ -124,7 +139,10 @@ function replication(parts: Uses): Fields {
   const { member, surroundings } = parts;
   const replicas = member.replicas().map(({ name, durableSeq, lagMs }, index) => {
     const { host = name, port = 0 } = surroundings.locate(name) ?? {};
-    return [`slave${index}`, `ip=${host},port=${port},state=online,offset=${durableSeq},lag=${Math.floor(lagMs / 1000)}`];
+    return [
+      `slave${index}`,
+      `ip=${host},port=${port},state=online,offset=${durableSeq},lag=${Math.floor(lagMs / 1000)}`,
+    ];
   });
   return {
     ...(member.role === 'primary' ? { role: 'master' } : replicaFields(parts)),
@@ -182,10 +200,15 @@ function latencyStats({ catalog, config }: Uses): Fields {
   );
 }
 
-function databases({ keyspace, member }: Uses): Fields {
-  const all = Array.from({ length: member.readable ? SYSTEM_SPACE : 0 }, (_, index) => keyspace.database(index));
-  const used = all.filter(({ size }) => size > 0);
-  return Object.fromEntries(used.map((db) => [`db${db.index}`, `keys=${db.size},expires=${db.expiringCount},avg_ttl=0`]));
+function databases({ keyspace, member, runner }: Uses, { session }: ServerCall): Fields {
+  const lines = Array.from({ length: member.readable ? SYSTEM_SPACE : 0 }, (_, index) => {
+    const { size, expiringCount } = keyspace.database(index);
+    const others = (session.profile.port === 'store' && runner.router?.keysElsewhere(index)) || [];
+    const keys = others.reduce((sum, count) => sum + count.keys, size);
+    const expires = others.reduce((sum, count) => sum + count.expires, expiringCount);
+    return keys === 0 ? [] : [[`db${index}`, `keys=${keys},expires=${expires},avg_ttl=0`]];
+  });
+  return Object.fromEntries(lines.flat());
 }
 
 function velo({ member, stats, surroundings }: Uses): Fields {
@@ -210,7 +233,8 @@ const SECTIONS: Readonly<Record<string, Section>> = {
   CPU: cpu,
   Modules: () => ({}),
   Commandstats: commandStats,
-  Errorstats: ({ stats }) => Object.fromEntries([...stats.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`])),
+  Errorstats: ({ stats }) =>
+    Object.fromEntries([...stats.errorsByCode].map(([code, count]) => [`errorstat_${code}`, `count=${count}`])),
   Latencystats: latencyStats,
   Cluster: (_parts, { session }) => ({ cluster_enabled: Number(session.profile.port === 'cluster') }),
   Velo: velo,
@@ -220,26 +244,31 @@ const SECTIONS: Readonly<Record<string, Section>> = {
 function info(call: ServerCall, parts: Uses): Reply {
   const asked = new Set(call.args.length > 1 ? call.args.slice(1).map((name) => name.toLowerCase()) : ['default']);
   const isAsked = (name: string): boolean =>
-    asked.has(name) || asked.has('all') || asked.has('everything') || (asked.has('default') && !/^(command|latency)stats$/.test(name));
+    asked.has(name) ||
+    asked.has('all') ||
+    asked.has('everything') ||
+    (asked.has('default') && !/^(command|latency)stats$/.test(name));
 
   const sections = Object.entries(SECTIONS).filter(([title]) => isAsked(title.toLowerCase()));
   const texts = sections.map(([title, section]) => {
-    const lines = Object.entries(section(parts, call)).map(([name, value]) => `${name}:${value}`.replace(/[\r\n]/g, ' '));
+    const lines = Object.entries(section(parts, call)).map(([name, value]) =>
+      `${name}:${value}`.replace(/[\r\n]/g, ' '),
+    );
     return [`# ${title}`, ...lines, ''].join('\r\n');
   });
   return new Verbatim(fromText(texts.join('\r\n')));
 }
 
 export const infoCommands: Family<Uses> = family([
-{
-name: "info",
-arity: -1,
-flags: "loading stale",
-categories: "dangerous",
-syntax: "[section [section ...]]",
-summary: "Describes the member",
-since: "1.0.0",
-difference: "Fields about Redis's internals are absent, `avg_ttl` is 0, and there is a Velo section.",
-run: info,
-},
+  {
+    name: 'info',
+    arity: -1,
+    flags: 'loading stale',
+    categories: 'dangerous',
+    syntax: '[section [section ...]]',
+    summary: 'Describes the member',
+    since: '1.0.0',
+    difference: "Fields about Redis's internals are absent, `avg_ttl` is 0, and there is a Velo section.",
+    run: info,
+  },
 ]);

@@ -4,13 +4,14 @@ import type { Bytes } from '../../io/bytes.ts';
 import type { ReplyError } from '../../resp/reply.ts';
 import type { Parts } from '../../server/assembly.ts';
 import type { Row } from '../../server/catalog.ts';
-import type { Router } from '../../server/router.ts';
+import type { KeyCount, Router } from '../../server/router.ts';
 import type { Server } from '../../server/server.ts';
 import { requestBytes, type Session } from '../../server/session.ts';
 import { slotOf } from '../../storage/position.ts';
 import { Redirects } from '../cluster-protocol/redirects.ts';
 import type { Shard } from '../shard.ts';
 import { MAX_SPANNING_BYTES } from '../transactions/protocol.ts';
+import { Census } from './census.ts';
 import { mustStandAlone, NOT_FOLLOWED, UNREACHABLE } from './errors.ts';
 import { Itinerary } from './itinerary.ts';
 import { LegHost } from './leg-host.ts';
@@ -41,6 +42,7 @@ export class ShardRouter implements Router {
   private readonly remote: RemoteRequests;
   private readonly spanning: Spanning;
   private readonly redirects: Redirects;
+  private readonly census: Census;
   private readonly timer: NodeJS.Timeout;
 
   constructor(
@@ -56,6 +58,7 @@ export class ShardRouter implements Router {
     this.remote = new RemoteRequests(parts, shard, this.relay, this.settings);
     this.spanning = new Spanning(parts, shard, this.host);
     this.redirects = new Redirects(parts, shard);
+    this.census = new Census(shard);
     shard.directory.listen(() => this.retryAll());
     shard.mesh.listen(() => this.retryAll());
     this.timer = setInterval(() => this.tick(), TICK_MS).unref();
@@ -94,6 +97,10 @@ export class ShardRouter implements Router {
 
   portion(): Portion | undefined {
     return this.access.portion();
+  }
+
+  keysElsewhere(database: number): KeyCount[] {
+    return this.census.elsewhere(database);
   }
 
   scanEnd(session: Session, cursor: number): number {
@@ -242,6 +249,7 @@ export class ShardRouter implements Router {
   private tick(): void {
     const nowMs = Date.now();
     this.host.tick();
+    this.census.tick(nowMs);
     this.settings.tick();
     this.relay.followTrackers();
     for (const [session, itinerary] of this.itineraries) {
