@@ -7,6 +7,8 @@ import { MAX_MESSAGE_BYTES } from '../src/peer/channel.ts';
 import { type ExportReport, type ExportRequest, exportRequestSchema, type ExportTally } from '../src/peer/export.ts';
 import { encodeRecords, type SavedKey } from '../src/rdb/file-writer.ts';
 import { readStoredValue } from '../src/rdb/stored-value.ts';
+import { positionsOf } from '../src/sharding/moves/ranges.ts';
+import { readOwnership } from '../src/sharding/ownership.ts';
 import { ALL_POSITIONS } from '../src/storage/position.ts';
 import { type Keys, type Snapshot, SYSTEM_SPACE } from '../src/storage/store.ts';
 
@@ -37,6 +39,8 @@ async function sendSnapshot(socket: WebSocket, snapshot: Snapshot, request: Expo
   keyspace.begin(now, false);
 
   const tally: ExportTally = { keys: 0, totalKeys: snapshot.keyCount, lostFieldExpiry: 0, isDone: false };
+  const slots = readOwnership(keyspace.database(SYSTEM_SPACE))?.owned;
+  if (slots) keyspace.confine({ visible: () => slots.map(positionsOf), isFrozen: () => false });
   const libraries = request.withLibraries ? storedLibraries(keyspace.database(SYSTEM_SPACE)) : [];
   for (const chunk of encodeRecords(libraries, savedKeys(keyspace, now, request, tally))) {
     for (let start = 0; start < chunk.length; start += MAX_MESSAGE_BYTES.export) {
@@ -45,7 +49,7 @@ async function sendSnapshot(socket: WebSocket, snapshot: Snapshot, request: Expo
     report(socket, tally);
     await nextTurn();
   }
-  report(socket, { ...tally, isDone: true });
+  report(socket, { ...tally, slots, isDone: true });
 }
 
 function* savedKeys(keyspace: Keyspace, now: number, request: ExportRequest, tally: ExportTally): Iterable<SavedKey> {

@@ -1,9 +1,11 @@
 import { closeSync, existsSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
+import { isComplete } from '../../src/control/resharding/layout.ts';
 import { connectPeer } from '../../src/peer/dial.ts';
 import { exportReportSchema, type ExportRequest, type ExportTally } from '../../src/peer/export.ts';
 import { RdbWriter } from '../../src/rdb/file-writer.ts';
 import { REDIS_7_0_VERSION, REDIS_7_4_VERSION } from '../../src/rdb/format.ts';
+import { ALL_SLOTS } from '../../src/replication/slots.ts';
 import { type Aim, withAimOptions, withCluster } from '../aim.ts';
 import type { MemberState } from '../cluster-state.ts';
 import { type Cluster, primaryOf } from '../cluster.ts';
@@ -40,6 +42,9 @@ async function exportTo(path: string, cluster: Cluster, withFieldExpiry: boolean
       const phase = primaries.length === 1 ? 'Exporting' : `Exporting shard ${shard + 1} of ${primaries.length}`;
       const show = ({ keys, totalKeys }: ExportTally): void => pace.show(phase, counted(keys, 'key'), keys / totalKeys);
       tallies.push(await receive(cluster, primary, { withLibraries: shard === 0, withFieldExpiry }, file, show));
+    }
+    if (!isComplete(tallies.map(({ slots }, shard) => slots ?? (shard === 0 ? [ALL_SLOTS] : [])))) {
+      throw new UserError('slots moved between shards during the export. Run it again once resharding has ended.');
     }
     file.end();
   }).finally(() => pace.end());

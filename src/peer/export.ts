@@ -1,5 +1,6 @@
 /** The `export` channel: a request, and then one shard's RDB records as binary messages, between reports in JSON. */
 import { z } from 'zod';
+import { slotRangeSchema } from '../replication/shard-map.ts';
 
 export const exportRequestSchema = z.object({ withLibraries: z.boolean(), withFieldExpiry: z.boolean() });
 export type ExportRequest = z.infer<typeof exportRequestSchema>;
@@ -11,6 +12,8 @@ export const exportReportSchema = z.union([
     totalKeys: z.number(),
     /** The hashes whose fields were written without their deadlines. */
     lostFieldExpiry: z.number(),
+    /** In the last report: the slots that the snapshot owned. Absent if the shard has always been alone. */
+    slots: z.array(slotRangeSchema).optional(),
     isDone: z.boolean(),
   }),
 ]);

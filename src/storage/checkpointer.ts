@@ -73,6 +73,11 @@ export class Checkpointer {
     return this.frozen.length > MAX_FROZEN || this.layers.unflushedBytes >= 2 * this.budget.generationBytes;
   }
 
+  get strained(): boolean {
+    if (this.frozen.length === 0) return false;
+    return this.frozen.length >= MAX_FROZEN || this.layers.unflushedBytes >= 1.5 * this.budget.generationBytes;
+  }
+
   markApplied(epoch: number, seq: number): void {
     const { active } = this.layers;
     this.appliedEpoch = epoch;

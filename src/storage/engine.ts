@@ -125,6 +125,10 @@ export class Engine implements Seam.Store {
     return this.checkpointer.congested;
   }
 
+  get strained(): boolean {
+    return this.checkpointer.strained;
+  }
+
   get failure(): Error | undefined {
     return this.checkpointer.failure;
   }

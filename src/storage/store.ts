@@ -212,6 +212,8 @@ export interface Store extends Keys {
   readonly checkpoint: LogPosition;
   /** Whether flushing has fallen so far behind that writers must wait for `onProgress`. */
   readonly congested: boolean;
+  /** Whether it is on the way there, so that bulk work should wait and leave the remaining room to clients. */
+  readonly strained: boolean;
   /** Why the last flush failed, until one succeeds. A full disk is retried; the changes stay in memory meanwhile. */
   readonly failure: Error | undefined;
   /** Called after each checkpoint, when congestion ends, and when `failure` changes. */

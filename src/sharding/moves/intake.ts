@@ -104,16 +104,21 @@ export class Intake {
   }
 
   private take(conversation: Conversation, move: Move, message: Received & { type: 'load' | 'mirror' }): Promise<void> {
-    const { ledger } = this.parts;
+    const { ledger, store } = this.parts;
     if (ledger.member.writeGate === 'full') throw new Interrupted(`the disk of shard ${move.to} is full`);
-    return this.writeToCopy(conversation, move, (copy) => {
-      ledger.keyspace.receive({ type: message.type, data: message.data });
-      copy.progress = message.progress;
-    });
+    return this.writeToCopy(
+      conversation,
+      move,
+      (copy) => {
+        ledger.keyspace.receive({ type: message.type, data: message.data });
+        copy.progress = message.progress;
+      },
+      () => message.type === 'mirror' || !store.strained,
+    );
   }
 
   /** A flush of all shards that the source has applied and this one has not holds a lock, and so is waited for. */
-  private adopt(conversation: Conversation, move: Move, sealSeq: number): Promise<void> {
+  private async adopt(conversation: Conversation, move: Move, sealSeq: number): Promise<void> {
     const { holdings, locks } = this.parts;
     const adopt = (_copy: Copy, system: Database): void => {
       const owned = addSlots(holdings.current.owned, move);
@@ -122,7 +127,8 @@ export class Intake {
       writeOwnership(system, { ...holdings.current, owned, adopting: [] });
       this.copy = undefined;
     };
-    return this.writeToCopy(conversation, move, adopt, () => locks.isFree(move));
+    const lift = locks.bar(move);
+    await this.writeToCopy(conversation, move, adopt, () => locks.isFree(move)).finally(lift);
   }
 
   private writeToCopy(

@@ -8,12 +8,15 @@ import type { MoveParts, Term } from './term.ts';
 const KEYS_PER_ENTRY = 1024;
 
 /** Deletes the keys of a leftover range, a few in each turn, and strikes it from the history. */
-export async function sweep({ ledger }: MoveParts, term: Term, range: SlotRange): Promise<void> {
+export async function sweep({ ledger, store }: MoveParts, term: Term, range: SlotRange): Promise<void> {
   const { upheavals } = term;
   const { start, end } = positionsOf(range);
   for (let space = 0; space < SYSTEM_SPACE; space++) {
     for (let next = start; next < end;) {
-      await term.write(() => (next = ledger.keyspace.discard(space, { start: next, end }, KEYS_PER_ENTRY)));
+      await term.write(
+        () => (next = ledger.keyspace.discard(space, { start: next, end }, KEYS_PER_ENTRY)),
+        () => !store.strained,
+      );
       if (next === end) break;
       await term.breathe();
       await term.commit();
