@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Logger } from './log.ts';
 
 /** Files are polled: the kubelet replaces them by swapping a link above them, which a watch can miss. */
@@ -64,7 +64,9 @@ export class LiveFile<T> {
 
 export function readText(path: string): string {
   if (statSync(path).size > MAX_FILE_BYTES) throw new Error('it is over 1 MiB');
-  return readFileSync(path, 'utf8');
+  const text = readFileSync(path, 'utf8');
+  if (/[\0\uFFFD]/.test(text)) throw new Error(`${basename(path)} is not UTF-8 text`);
+  return text.replace(/^\uFEFF/, '');
 }
 
 /** The files of a directory, by name. The kubelet's own entries, which start with a dot, are left out. */

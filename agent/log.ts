@@ -4,10 +4,12 @@ export type { Logger };
 
 /** At most one line this often from a source that strangers or retries can set off. */
 const REPEAT_INTERVAL_MS = 10_000;
+const MAX_UNWRITTEN_BYTES = 1024 * 1024;
 
 /** One JSON object to a line, on standard output. */
 export function createLogger(member: string): Logger {
-  const output = destination({ fd: 1, sync: true });
+  // Output that cannot be written, as to a full disk, waits and is then dropped. It must not end the process.
+  const output = destination({ fd: 1, sync: true, maxLength: MAX_UNWRITTEN_BYTES }).on('error', () => undefined);
   const formatters = { level: (level: string): object => ({ level }) };
   return pino({ base: { member }, timestamp: stdTimeFunctions.isoTime, formatters }, output);
 }

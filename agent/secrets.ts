@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto';
+import { join } from 'node:path';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { type Credentials, parseSecrets, type PeerTls } from '../src/peer/credentials.ts';
 import { LiveFile, readDirectory, readText } from './live-file.ts';
@@ -26,12 +27,8 @@ export class Secrets {
     this.tokens = LiveFile.of(tokenFile, log, readText, atLeastOneSecret);
     if (passwordFile) this.passwords = LiveFile.of(passwordFile, log, readText, atLeastOneSecret);
     if (usersDir) this.users = LiveFile.of(usersDir, log, readDirectory, (files) => new Map(Object.entries(files)));
-    if (clientTlsDir) {
-      this.clientCertificate = LiveFile.of(clientTlsDir, log, readDirectory, (files) => certificateIn(files, []));
-    }
-    if (peerTlsDir) {
-      this.peerCertificate = LiveFile.of(peerTlsDir, log, readDirectory, (files) => certificateIn(files, ['ca.crt']));
-    }
+    if (clientTlsDir) this.clientCertificate = LiveFile.of(clientTlsDir, log, readKeyPair, parseCertificate);
+    if (peerTlsDir) this.peerCertificate = LiveFile.of(peerTlsDir, log, readPeerTls, parseCertificate);
   }
 
   /** Calls `apply` now, and whenever a password or a user changes. */
@@ -70,11 +67,20 @@ function atLeastOneSecret(text: string): string[] {
   return secrets;
 }
 
-function certificateIn(files: Record<string, string>, alsoNeeded: readonly string[]): Certificate {
-  const missing = ['tls.crt', 'tls.key', ...alsoNeeded].find((name) => !files[name]);
-  if (missing !== undefined) throw new Error(`it has no ${missing}`);
+/** Clients show no certificate, so there is no authority to check one against. */
+function readKeyPair(directory: string): PeerTls {
+  return { cert: readText(join(directory, 'tls.crt')), key: readText(join(directory, 'tls.key')), ca: '' };
+}
 
-  const pem = { cert: files['tls.crt'], key: files['tls.key'], ca: files['ca.crt'] };
+function readPeerTls(directory: string): PeerTls {
+  const ca = readText(join(directory, 'ca.crt'));
+  // Given no authority, Node would trust every public one.
+  if (!ca.includes('BEGIN CERTIFICATE')) throw new Error('ca.crt holds no certificate');
+  return { ...readKeyPair(directory), ca };
+}
+
+function parseCertificate(pem: PeerTls): Certificate {
+  if (pem.key === '') throw new Error('tls.key is empty');
   // This also refuses a key that is not the certificate's, as when only one of them has been renewed so far.
   const context = createSecureContext(pem);
   return { pem, context, expiresAtMs: Date.parse(new X509Certificate(pem.cert).validTo) };

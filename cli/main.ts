@@ -28,8 +28,10 @@ const asked = process.argv[2];
 for (const load of Object.hasOwn(commands, asked) ? [commands[asked]] : Object.values(commands))
   (await load())(program);
 
-// As in `velo status | head -1`: whoever was reading has seen enough.
-process.stdout.on('error', () => process.exit());
+// As in `velo status | head -1`: whoever was reading has seen enough. A full disk must not end `velo up`.
+process.stdout.on('error', ({ code }: NodeJS.ErrnoException) =>
+  code === 'EPIPE' ? process.exit() : (process.exitCode = 1),
+);
 
 try {
   await program.parseAsync();

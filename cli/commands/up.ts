@@ -137,6 +137,7 @@ function applyEdit(file: string, runner: Runner, say: Say): void {
     const edited = readManifest(file);
     if (isDeepStrictEqual(edited, runner.manifest)) return;
     checkEdit(runner.manifest, edited);
+    if (edited.spec.paused) return say(`The edit to ${file} waits until spec.paused is set back.`);
     say(`Applying the edit to ${file}.`);
     mentionIgnored(edited, say);
     runner.apply(edited);

@@ -94,6 +94,6 @@ export class AgentProcess {
     this.listening = false;
     if (!this.wanted) return;
     this.restart = setTimeout(() => this.start(), RESTART_DELAY_MS);
-    this.options.onDeath(how, lastWords.trim());
+    this.options.onDeath(how, lastWords.trim().replace(/^error: /, ''));
   }
 }

@@ -22,7 +22,8 @@ export class LocalMember {
   /** Somebody asked for a restart. */
   restartWanted: boolean = false;
   private startedWith: string | undefined;
-  private lastComplaint: string = '';
+  /** What the agent said as it last died, until it listens again. */
+  complaint: string = '';
 
   constructor(
     readonly name: string,
@@ -34,7 +35,10 @@ export class LocalMember {
     this.agent = new AgentProcess({
       logFile: around.directory.logOf(name),
       args: () => this.launch(),
-      onAvailable: around.onAvailable,
+      onAvailable: () => {
+        this.complaint = '';
+        around.onAvailable();
+      },
       onDeath: (how, lastWords) => this.reportDeath(how, lastWords),
     });
   }
@@ -73,8 +77,8 @@ export class LocalMember {
 
   /** An agent that cannot start dies every second, and says the same each time. */
   private reportDeath(how: string, lastWords: string): void {
-    if (lastWords !== '' && lastWords === this.lastComplaint) return;
-    this.lastComplaint = lastWords;
+    if (lastWords !== '' && lastWords === this.complaint) return;
+    this.complaint = lastWords;
     this.around.say(`${this.name} ${how}, and will be started again${lastWords && `:\n${lastWords}`}`);
   }
 }

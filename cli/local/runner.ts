@@ -245,9 +245,9 @@ export class Runner {
   }
 
   private memberState({ name, role, voter, lagEntries, lagMs, status }: MemberView): MemberState {
-    const { ports, agent } = this.member(name);
+    const { ports, agent, complaint } = this.member(name);
     const place = { host: LOOPBACK, ...ports, pid: agent.pid ?? null, dataDir: this.options.directory.volumeOf(name) };
-    return { name, role, voter, lagEntries, lagMs, ...ownReport(status), ...place };
+    return { name, role, voter, lagEntries, lagMs, problem: complaint || undefined, ...ownReport(status), ...place };
   }
 
   private agentsWhere(test: (view: MemberView) => boolean): AgentProcess[] {

@@ -29,10 +29,7 @@ export function followerToken(token: string): string {
 
 /** The secrets in a file that holds one to a line. */
 export function parseSecrets(text: string): string[] {
-  return text
-    .replace(/^\uFEFF/, '')
-    .split(/\r?\n/)
-    .filter((line) => line !== '');
+  return text.split(/\r?\n/).filter((line) => line !== '');
 }
 
 /** Compares in a time that says nothing of where they differ. */

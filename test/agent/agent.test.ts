@@ -58,7 +58,7 @@ test('passwords and certificates change with no restart, and a bad change is ign
   await expect(login(rig.primary, { password: 'any' })).rejects.toThrow('WRONGPASS');
 
   password = 'second-password';
-  rig.file('passwords', `${password}\n`);
+  rig.file('passwords', `\uFEFF${password}\r\n`);
   writeCertificate(rig.path('tls'), await newCertificate(authority, 'renewed'));
   for (const agent of rig.members) {
     await waitFor('the new certificate', async () => (await servedName(agent.port)) === 'renewed');
