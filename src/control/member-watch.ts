@@ -8,6 +8,8 @@ import type { ShardMap } from '../replication/shard-map.ts';
 const REDIAL_MS = 100;
 const MAX_REDIAL_MS = 500;
 const REPEAT_MS = 500;
+/** A longer gap between ticks is the controller's own stall, and does not count as the member's silence. */
+const MAX_TICK_MS = 150;
 
 export type Wishes = Omit<Directive, 'cluster' | 'shard' | 'stamp'>;
 
@@ -18,7 +20,8 @@ export class MemberWatch {
   /** Why it is. */
   trouble: string = 'it has not answered yet';
   private link: Link | undefined;
-  private heardAtMs: number = 0;
+  private silentMs: number = 0;
+  private tickedAtMs: number = 0;
   private dialAtMs: number = -Infinity;
   private failures: number = 0;
   private wishes: Wishes = {};
@@ -35,7 +38,9 @@ export class MemberWatch {
 
   tick(downAfterMs: number): void {
     const now = this.clock.monotonicMs();
-    if (this.link && now - this.heardAtMs > downAfterMs) this.drop(`it has been silent for ${downAfterMs} ms`);
+    this.silentMs += Math.min(now - this.tickedAtMs, MAX_TICK_MS);
+    this.tickedAtMs = now;
+    if (this.link && this.silentMs > downAfterMs) this.drop(`it has been silent for ${downAfterMs} ms`);
     if (!this.link && now >= this.dialAtMs) this.dial();
     if (now - (this.sent?.atMs ?? -Infinity) >= REPEAT_MS) this.send();
   }
@@ -65,7 +70,7 @@ export class MemberWatch {
   }
 
   private dial(): void {
-    this.heardAtMs = this.clock.monotonicMs();
+    this.silentMs = 0;
     this.link = this.network.dial(this.address, {
       onFrame: (frame) => this.receive(frame),
       onClose: (reason) => this.drop(reason),
@@ -85,7 +90,7 @@ export class MemberWatch {
       return this.drop(`its address now belongs to ${name} of cluster ${cluster}`);
     }
     this.report = report;
-    this.heardAtMs = this.clock.monotonicMs();
+    this.silentMs = 0;
     this.failures = 0;
     this.onChange();
   }

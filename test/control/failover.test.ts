@@ -170,6 +170,15 @@ describe('failover', () => {
     });
   });
 
+  test('an operator that stalls does not blame the members', async () => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    const { process } = cluster.operators[0];
+    process.pause();
+    await cluster.run(3000);
+    process.resume();
+    expect(await cluster.scheduler.runUntil(() => !cluster.view.ready, 1000, 0)).toBe(false);
+  });
+
   test('an operator whose addresses are out of date disturbs nothing', async () => {
     await underLoad({ controllers: 2, settings: { downAfterMs: 2000 } }, async (cluster) => {
       const plan = cluster.plan();
