@@ -1,57 +1,77 @@
 import { EntryKind, type Entry } from '../binlog/entry.ts';
 import { compareLogPositions, type LogPosition } from '../io/log-position.ts';
 import { ALL_POSITIONS } from '../storage/position.ts';
+import type { Transfer } from '../storage/store.ts';
 import type { Surroundings } from './duty.ts';
+import type { Network } from './link.ts';
+import { isPinOf, reachHolder } from './snapshot-holder.ts';
 import { giveUpData } from './state-transfer.ts';
 import { SourceError, type Upstream } from './upstream.ts';
 
-/** How a replica came to have a log that its source's goes on from. */
-export type Joined = 'matched' | 'resumedSync' | 'startedSync';
+/** A full sync whose snapshot is pinned at `holder`, and still has to be received. */
+export interface PendingSync {
+  readonly holder: Upstream;
+  readonly resumed: boolean;
+}
 
-/**
- * Makes this member's log a prefix of the source's: by dropping a tail, or by starting over from a snapshot, which is
- * then pinned upstream and still has to be received.
- */
-export async function join(upstream: Upstream, isPrimary: boolean, around: Surroundings): Promise<Joined> {
-  const { copy, state } = around;
+/** Makes this member's log a prefix of the source's: by dropping a tail, or by going on from a snapshot. */
+export async function join(
+  upstream: Upstream,
+  isPrimary: boolean,
+  around: Surroundings,
+  network: Network,
+): Promise<PendingSync | undefined> {
+  const { copy, state, hooks } = around;
   const shared = await findSharedEntry(upstream, around);
   const sound = !copy.damage && !state.current.differs;
-  if (sound && !copy.halfSynced && shared?.seq === copy.log.lastSeq) return 'matched';
+  if (sound && !copy.halfSynced && shared?.seq === copy.log.lastSeq) return undefined;
   // A replica in a chain may just be behind this one. What it lacks may be committed, so only the primary can overrule.
   if (!isPrimary) throw new SourceError('its log does not go on from this one');
 
   // Committed entries are missing upstream only after a forced promotion. They may be in a checkpoint by now.
-  const canMatch = sound && shared !== undefined && shared.seq >= copy.committedSeq;
-  if (canMatch && !copy.halfSynced) {
-    await rescueTail(shared, around);
-    around.hooks.note(
-      'warn',
-      `Dropping entries ${shared.seq + 1} to ${copy.log.lastSeq}, which the primary does not have.`,
-    );
-    await copy.dropAfter(shared.seq);
-    return 'matched';
-  }
-
+  if (!sound || !shared || shared.seq < copy.committedSeq) return startSync(upstream, shared, around);
   const { transfer } = copy.store;
-  const resume = canMatch && transfer && shared.seq >= transfer.at.seq ? transfer : undefined;
-  const pin = await upstream.ask({ about: 'pinCheckpoint', resume: resume?.at });
-  if (shared && resume?.source === pin.source && compareLogPositions(resume.at, pin.at) === 0) {
-    around.hooks.note(
-      'info',
-      `Resuming the full sync from ${upstream.source.name} after ${resume.receivedBytes} bytes.`,
-    );
-    copy.beginReplacing();
+  if (!transfer) {
+    await rescueTail(shared, around);
+    hooks.note('warn', `Dropping entries ${shared.seq + 1} to ${copy.log.lastSeq}, which the primary does not have.`);
     await copy.dropAfter(shared.seq);
-    return 'resumedSync';
+    return undefined;
   }
 
+  const canResume = copy.holds(transfer.at) && shared.seq >= transfer.at.seq;
+  const holder = canResume && (await findSnapshot(transfer, upstream, around, network));
+  if (!holder) return startSync(upstream, shared, around);
+  hooks.note('info', `Resuming the full sync from ${holder.source.name} after ${transfer.receivedBytes} bytes.`);
+  copy.beginReplacing();
+  await copy.dropAfter(shared.seq);
+  return { holder, resumed: true };
+}
+
+async function findSnapshot(
+  transfer: Transfer,
+  primary: Upstream,
+  around: Surroundings,
+  network: Network,
+): Promise<Upstream | undefined> {
+  if (transfer.source !== around.state.current.assignment?.primary?.id)
+    return reachHolder(transfer, primary, around, network);
+  return isPinOf(transfer, await primary.ask({ about: 'pinCheckpoint', resume: transfer.at })) ? primary : undefined;
+}
+
+async function startSync(
+  primary: Upstream,
+  shared: LogPosition | undefined,
+  around: Surroundings,
+): Promise<PendingSync> {
+  const { copy, state, hooks } = around;
+  const pin = await primary.ask({ about: 'pinCheckpoint' });
   if (!copy.halfSynced && !copy.damage) await rescueTail(shared, around);
-  around.hooks.note('info', `Starting a full sync from ${upstream.source.name}, as of entry ${pin.at.seq}.`);
+  hooks.note('info', `Starting a full sync from ${primary.source.name}, as of entry ${pin.at.seq}.`);
   await giveUpData(around);
   await copy.store.beginTransfer({ ...pin, range: ALL_POSITIONS });
   await copy.startOverAt(pin.at);
   await state.save({ differs: false });
-  return 'startedSync';
+  return { holder: primary, resumed: false };
 }
 
 /** The last entry that both logs hold. Each round rules out at least one epoch. */

@@ -46,7 +46,7 @@ export class Session {
     source: Peer,
     private readonly assignment: Assignment,
     private readonly around: Surroundings,
-    network: Network,
+    private readonly network: Network,
     private readonly verification: Verification,
     private readonly listener: SessionListener,
   ) {
@@ -107,20 +107,21 @@ export class Session {
   private async run(): Promise<void> {
     const { copy, hooks } = this.around;
     await this.sleep();
-    const joined = await join(this.upstream, this.isDirect, this.around);
-    if (joined === 'startedSync') this.listener.onFullSync();
+    const sync = await join(this.upstream, this.isDirect, this.around, this.network);
+    if (sync?.resumed === false) this.listener.onFullSync();
 
     await this.upstream.askAndTake({ about: 'follow', position: copy.log.last }, () => {
       this.following = true;
       this.pull();
       this.listener.onFollowing();
     });
-    if (joined !== 'matched') {
-      await receiveSnapshot(this.upstream, copy.store);
+    if (sync) {
+      await receiveSnapshot(sync.holder, copy.store);
       copy.endReplacing();
       hooks.note('info', 'The full sync has finished.');
       this.pull();
-      await this.upstream.ask({ about: 'release' });
+      await sync.holder.ask({ about: 'release' });
+      if (sync.holder !== this.upstream) sync.holder.channel.close('the sync has finished');
     }
     for (;;) {
       await this.sleep();

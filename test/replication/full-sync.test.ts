@@ -40,11 +40,12 @@ describe('a full sync', () => {
     expect(count(cluster, /Resuming the full sync from \w+ after [1-9]/)).toBe(1);
   });
 
-  test('D6: resumes after the source restarts', async () => {
-    const cluster = await underLoad({ settings, members: 2 }, async (cluster) => {
+  test.each([2, 3])('D6: resumes after the source restarts, with %i members', async (members) => {
+    const cluster = await underLoad({ settings, members }, async (cluster) => {
       const { primary } = cluster;
       await syncHalfway(cluster);
       primary.cutPower();
+      await cluster.run(1000);
       primary.start();
     });
     expect(count(cluster, /Starting a full sync/)).toBe(1);

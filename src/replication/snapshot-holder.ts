@@ -1,0 +1,69 @@
+import { compareLogPositions } from '../io/log-position.ts';
+import type { Transfer } from '../storage/store.ts';
+import type { Peer } from './assignment.ts';
+import type { Surroundings } from './duty.ts';
+import type { Network } from './link.ts';
+import type { PinAnswer } from './peer-protocol.ts';
+import { TICK_MS } from './timing.ts';
+import { SourceError, Upstream } from './upstream.ts';
+
+/** A holder that is restarting is waited for this many times `downAfterMs`. */
+const PATIENCE_FACTOR = 5;
+const REDIAL_MS = 200;
+
+export function isPinOf(transfer: Transfer, pin: PinAnswer): boolean {
+  return transfer.source === pin.source && compareLogPositions(transfer.at, pin.at) === 0;
+}
+
+/**
+ * A second link, to a former primary that still holds the snapshot of an unfinished sync. It closes with `primary`,
+ * from which the log comes. Undefined if the snapshot is gone, or its holder stays away.
+ */
+export async function reachHolder(
+  transfer: Transfer,
+  primary: Upstream,
+  around: Surroundings,
+  network: Network,
+): Promise<Upstream | undefined> {
+  const { clock, state, settings } = around;
+  const deadline = clock.monotonicMs() + PATIENCE_FACTOR * settings().downAfterMs;
+  while (clock.monotonicMs() < deadline) {
+    const { voters = [], peers = [] } = state.current.assignment ?? {};
+    const name = voters.find(({ id }) => id === transfer.source)?.name;
+    if (name === undefined || name === primary.source.name) return undefined;
+
+    const peer = peers.find((each) => each.name === name);
+    const holder = peer && (await connect(peer, primary, around, network));
+    if (holder) return (await findPin(holder, transfer)) ? holder : undefined;
+    await primary.until<void>((resolve) => clock.after(REDIAL_MS, resolve));
+  }
+  return undefined;
+}
+
+/** Resolves once the peer has admitted this member. Its heartbeats are not echoed, so they promise nothing. */
+function connect(peer: Peer, primary: Upstream, around: Surroundings, network: Network): Promise<Upstream | undefined> {
+  return primary.until((resolve) => {
+    const holder: Upstream = new Upstream(peer, around.state.current.assignment?.epoch ?? 0, around, network, {
+      onBeat: () => resolve(holder),
+      onAssignment: () => undefined,
+      onClose: () => resolve(undefined),
+    });
+    const tick = (): void => {
+      if (primary.channel.closed) holder.channel.close('the link to the primary has closed');
+      holder.channel.tick(around.settings().downAfterMs);
+      if (!holder.channel.closed) around.clock.after(TICK_MS, tick);
+    };
+    tick();
+  });
+}
+
+async function findPin(holder: Upstream, transfer: Transfer): Promise<boolean> {
+  try {
+    if (isPinOf(transfer, await holder.ask({ about: 'pinCheckpoint', resume: transfer.at }))) return true;
+    await holder.ask({ about: 'release' });
+  } catch (error) {
+    if (!(error instanceof SourceError)) throw error;
+  }
+  holder.channel.close('it no longer holds the snapshot');
+  return false;
+}
