@@ -8,7 +8,7 @@ import { ANNOTATIONS, claimName, memberName, objectNames, ordinalOf, PORTS, shar
 import { MAX_REPLICAS } from '../../src/spec/cluster.ts';
 import type { Cluster } from '../cluster.ts';
 import type { ClusterObjects } from '../inventory.ts';
-import { isStale } from '../resources/pod.ts';
+import { isReady, isStale } from '../resources/pod.ts';
 
 export interface Surroundings {
   readonly cluster: Cluster;
@@ -86,7 +86,9 @@ function isAboutToStop(
   if (cordonedNodes.has(pod.spec?.nodeName ?? '')) return true;
   if (cluster.spec.paused) return false;
 
-  const isLastToRoll = shardPods.every((other) => other && isStale(cluster, other) === (other === pod));
+  const isLastToRoll = shardPods.every(
+    (other) => other && isReady(other) && isStale(cluster, other) === (other === pod),
+  );
   return isLastToRoll || cluster.annotations[ANNOTATIONS.replace] === pod.metadata.name;
 }
 

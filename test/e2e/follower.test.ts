@@ -12,9 +12,9 @@ afterAll(() => cluster.remove());
 /** Asks the application's pod over its own localhost, which is where a port-forward arrives. */
 async function askFollower(command: string) {
   const { items } = await api.list(kinds.pod, { namespace: cluster.namespace, labelSelector: 'app=reader' });
+  const password = await cluster.secret('demo-auth', 'password');
   const stream = await portForward(api, items[0].metadata, 7380);
   try {
-    const password = await cluster.secret('demo-auth', 'password');
     stream.write(`AUTH ${password}\r\n`);
     await once(stream, 'data', { signal: AbortSignal.timeout(5000) });
     stream.write(`${command}\r\n`);

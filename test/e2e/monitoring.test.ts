@@ -81,16 +81,16 @@ test('promtool passes every page of metrics, and the alerts name only metrics th
 test('losing a replica fires the alert about replicas, and its return ends it', async () => {
   await eventually('a quiet start', async () => (await firing()) === '');
   const { primary, members } = await cluster.shard();
-  const victim = await cluster.pod(members.find((member) => member.name !== primary).name);
+  const victim = members.find((member) => member.name !== primary);
 
   // Its volume is on that node, so the pod has nowhere to go.
-  await cluster.kubectl('cordon', victim.spec.nodeName);
+  await cluster.kubectl('cordon', victim.node);
   try {
-    await cluster.kubectl('delete', 'pod', victim.metadata.name, '--force', '--grace-period=0');
+    await cluster.kubectl('delete', 'pod', victim.name, '--force', '--grace-period=0');
     await eventually('the alert', async () => (await firing()).includes('VeloTooFewReplicas'));
     expect(await firing()).toBe('VeloTooFewReplicas');
   } finally {
-    await cluster.kubectl('uncordon', victim.spec.nodeName);
+    await cluster.kubectl('uncordon', victim.node);
   }
   await eventually('the alert to end', async () => (await firing()) === '');
 });

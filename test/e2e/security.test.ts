@@ -140,10 +140,12 @@ test('no secret shows in logs, status, Events or metrics', async () => {
 });
 
 test('the NetworkPolicy follows the spec', async () => {
-  expect((await api.get(kinds.networkPolicy, cluster))!.spec!.ingress).toMatchObject([
-    { from: [{}, { podSelector: {} }] },
-    { from: [{}, {}, {}, { namespaceSelector: {} }], ports: [{ port: 9379 }] },
-  ]);
+  const [clients, peers] = (await api.get(kinds.networkPolicy, cluster))!.spec!.ingress!;
+  expect(clients.from).toContainEqual({ podSelector: {} });
+  expect(peers.from).not.toContainEqual({ podSelector: {} });
+  expect(peers.from).toContainEqual({
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } },
+  });
   await cluster.patch({ networkPolicy: { enabled: false } });
   await cluster.healthy();
   expect(await api.get(kinds.networkPolicy, cluster)).toBeUndefined();

@@ -2,7 +2,7 @@ import { kinds } from '../../src/kube/kinds.ts';
 import { Watcher } from '../../src/kube/watcher.ts';
 import { isReady } from '../../operator/resources/pod.ts';
 import { DeployedCluster } from './support/deployed-cluster.ts';
-import { api, IMAGE, installOperator } from './support/kubernetes.ts';
+import { api, IMAGE, installOperator, metric } from './support/kubernetes.ts';
 import { startLateOperator } from './support/late-operator.ts';
 import { Counter } from './support/traffic.ts';
 
@@ -58,12 +58,12 @@ test('new labels, live settings and a new chart restart no pod and change no sel
   const before = await fixedParts();
 
   await installOperator('image.repository=docker.io/library/velo');
-  await cluster.patch({ durability: 'async' }, { labels: { team: 'payments' } });
-  await cluster.healthy();
-  const client = await cluster.connect();
-  await cluster.until('the setting to apply', async () => (await client.info()).includes('durability:async'));
-  await cluster.patch({ durability: 'quorum' });
-  await cluster.until('the setting to apply', async () => (await client.info()).includes('durability:quorum'));
+  await cluster.patch({ storage: { logRetention: { size: '200M' } } }, { labels: { team: 'payments' } });
+  const { ip } = await cluster.pod((await cluster.healthy()).primary!);
+  await cluster.until(
+    'the setting to apply',
+    async () => (await metric(ip, 9379, 'velo_log_retention_bytes')) === 200e6,
+  );
 
   expect(await fixedParts()).toEqual(before);
   expect((await cluster.status()).image).toBe(IMAGE);
