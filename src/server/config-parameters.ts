@@ -70,7 +70,8 @@ const ACTIVE: readonly Parameter[] = [
     name: 'requirepass',
     initial: '',
     normalize: anyText,
-    effect: "The default user's password, besides those in the cluster's Secret. Only a hash is kept, so it reads as empty",
+    effect:
+      "The default user's password, besides those in the cluster's Secret. Only a hash is kept, so it reads as empty",
   },
   {
     name: 'script-memory-limit',
@@ -90,8 +91,18 @@ const ACTIVE: readonly Parameter[] = [
     normalize: integer(-1),
     effect: 'Microseconds from which SLOWLOG records a command; -1 is off',
   },
-  { name: 'slowlog-max-len', initial: '128', normalize: integer(0, MAX_LOG_ENTRIES), effect: 'Entries kept by SLOWLOG' },
-  { name: 'timeout', initial: '0', normalize: integer(), effect: 'Seconds after which an idle client is closed; 0 is never' },
+  {
+    name: 'slowlog-max-len',
+    initial: '128',
+    normalize: integer(0, MAX_LOG_ENTRIES),
+    effect: 'Entries kept by SLOWLOG',
+  },
+  {
+    name: 'timeout',
+    initial: '0',
+    normalize: integer(),
+    effect: 'Seconds after which an idle client is closed; 0 is never',
+  },
   {
     name: 'tracking-table-max-keys',
     initial: '1000000',
@@ -214,6 +225,11 @@ export const PARAMETERS: readonly Parameter[] = [
   ...ACTIVE,
   ...Object.entries(FIXED).map(([name, initial]) => ({ name, initial })),
   ...INERT.flatMap(([normalize, defaults]) =>
-    Object.entries(defaults).map(([name, value]) => ({ name, alias: formerName(name), initial: `${value}`, normalize })),
+    Object.entries(defaults).map(([name, value]) => ({
+      name,
+      alias: formerName(name),
+      initial: `${value}`,
+      normalize,
+    })),
   ),
 ];

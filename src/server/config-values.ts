@@ -8,7 +8,16 @@ export class ValueError extends Error {}
 /** Checks a new value, and returns it as CONFIG GET will. Throws ValueError. */
 export type Normalizer = (value: Bytes, current: Bytes) => Bytes;
 
-const UNITS: Readonly<Record<string, number>> = { '': 1, b: 1, k: 1e3, kb: 2 ** 10, m: 1e6, mb: 2 ** 20, g: 1e9, gb: 2 ** 30 };
+const UNITS: Readonly<Record<string, number>> = {
+  '': 1,
+  b: 1,
+  k: 1e3,
+  kb: 2 ** 10,
+  m: 1e6,
+  mb: 2 ** 20,
+  g: 1e9,
+  gb: 2 ** 30,
+};
 const MAX_TEXT_BYTES = 1024;
 const EVENT_CLASSES = 'g$lshzxetd';
 
@@ -56,7 +65,8 @@ export function percentiles(value: Bytes): Bytes {
 }
 
 export function eventClasses(value: Bytes): Bytes {
-  if (!/^[Ag$lshzxeKEtmdn]*$/.test(value)) throw new ValueError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+  if (!/^[Ag$lshzxeKEtmdn]*$/.test(value))
+    throw new ValueError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
   const letters = expandEventClasses(value);
   const ordered = [...`${EVENT_CLASSES}nKEm`].filter((letter) => letters.includes(letter)).join('');
   return ordered.replace(EVENT_CLASSES, 'A');

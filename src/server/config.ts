@@ -29,7 +29,10 @@ export interface ConfigValues {
 }
 
 const BY_NAME: ReadonlyMap<string, Parameter> = new Map(
-  PARAMETERS.flatMap((parameter) => [[parameter.name, parameter] as const, [parameter.alias ?? parameter.name, parameter]]),
+  PARAMETERS.flatMap((parameter) => [
+    [parameter.name, parameter] as const,
+    [parameter.alias ?? parameter.name, parameter],
+  ]),
 );
 
 /** Runtime settings. They are stored in the system space, so every member has the same and they outlive restarts. */

@@ -74,7 +74,8 @@ function kill({ args, session }: ServerCall, parts: Uses): Reply {
 function unblock({ args }: ServerCall, { blocking, clients }: Uses): Reply {
   if (args.length > 4) throw badSubcommand(args);
   const reason = args[3]?.toLowerCase() ?? 'timeout';
-  if (reason !== 'timeout' && reason !== 'error') throw commandError('CLIENT UNBLOCK reason should be TIMEOUT or ERROR');
+  if (reason !== 'timeout' && reason !== 'error')
+    throw commandError('CLIENT UNBLOCK reason should be TIMEOUT or ERROR');
   const target = clients.byId.get(parseInteger(args[2]));
   const error = reason === 'error' ? new ReplyError('UNBLOCKED client unblocked via CLIENT UNBLOCK') : undefined;
   return target && blocking.unblock(target, error) ? 1 : 0;
@@ -99,56 +100,57 @@ function unpause(_call: ServerCall, { executor, room }: Uses): Reply {
 }
 
 export const clientControlCommands: Family<Uses> = family([
-{
-name: "client|list",
-arity: -2,
-flags: ADMIN_FLAGS,
-categories: "connection",
-syntax: "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]",
-summary: "Describes the connections",
-since: "2.4.0",
-difference: "Members are not listed, and `fd` is always -1.",
-run: list,
-},
-{
-name: "client|kill",
-arity: -3,
-flags: ADMIN_FLAGS,
-categories: "connection",
-syntax: "[ip:port] [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>]",
-summary: "Closes connections",
-since: "2.4.0",
-run: kill,
-},
-{
-name: "client|unblock",
-arity: -3,
-flags: ADMIN_FLAGS,
-categories: "connection",
-syntax: "client-id [TIMEOUT | ERROR]",
-summary: "Ends another connection's blocking command",
-since: "5.0.0",
-run: unblock,
-},
-{
-name: "client|pause",
-arity: -3,
-flags: ADMIN_FLAGS,
-categories: "connection",
-syntax: "timeout [WRITE | ALL]",
-summary: "Holds commands for some milliseconds",
-since: "2.9.50",
-difference: "It pauses one member, and does not follow a switchover.",
-run: pause,
-},
-{
-name: "client|unpause",
-arity: 2,
-flags: ADMIN_FLAGS,
-categories: "connection",
-syntax: "",
-summary: "Ends a pause",
-since: "6.2.0",
-run: unpause,
-},
+  {
+    name: 'client|list',
+    arity: -2,
+    flags: ADMIN_FLAGS,
+    categories: 'connection',
+    syntax: '[TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [ID client-id [client-id ...]]',
+    summary: 'Describes the connections',
+    since: '2.4.0',
+    difference: 'Members are not listed, and `fd` is always -1.',
+    run: list,
+  },
+  {
+    name: 'client|kill',
+    arity: -3,
+    flags: ADMIN_FLAGS,
+    categories: 'connection',
+    syntax:
+      '[ip:port] [ID client-id] [TYPE <NORMAL | MASTER | REPLICA | PUBSUB>] [USER username] [ADDR ip:port] [LADDR ip:port] [SKIPME <YES | NO>]',
+    summary: 'Closes connections',
+    since: '2.4.0',
+    run: kill,
+  },
+  {
+    name: 'client|unblock',
+    arity: -3,
+    flags: ADMIN_FLAGS,
+    categories: 'connection',
+    syntax: 'client-id [TIMEOUT | ERROR]',
+    summary: "Ends another connection's blocking command",
+    since: '5.0.0',
+    run: unblock,
+  },
+  {
+    name: 'client|pause',
+    arity: -3,
+    flags: ADMIN_FLAGS,
+    categories: 'connection',
+    syntax: 'timeout [WRITE | ALL]',
+    summary: 'Holds commands for some milliseconds',
+    since: '2.9.50',
+    difference: 'It pauses one member, and does not follow a switchover.',
+    run: pause,
+  },
+  {
+    name: 'client|unpause',
+    arity: 2,
+    flags: ADMIN_FLAGS,
+    categories: 'connection',
+    syntax: '',
+    summary: 'Ends a pause',
+    since: '6.2.0',
+    run: unpause,
+  },
 ]);

@@ -19,7 +19,10 @@ export function writableSystem(call: ServerCall): Database {
 }
 
 function get({ args }: ServerCall, { config, surroundings }: Uses): Reply {
-  const values = new Map([...config.names().map((name) => [name, config.get(name)] as const), ['port', `${surroundings.port}`]]);
+  const values = new Map([
+    ...config.names().map((name) => [name, config.get(name)] as const),
+    ['port', `${surroundings.port}`],
+  ]);
   const found = new Map<string, [Bytes, Bytes]>();
   for (const pattern of args.slice(2)) {
     const lower = pattern.toLowerCase();
@@ -52,46 +55,46 @@ function resetStats(_call: ServerCall, { catalog, keyspace, stats }: Uses): Repl
 }
 
 export const configCommands: Family<Uses> = family([
-{
-name: "config|get",
-arity: -3,
-flags: ADMIN_FLAGS,
-categories: "",
-syntax: "parameter [parameter ...]",
-summary: "Returns the settings that match patterns",
-since: "2.0.0",
-run: get,
-},
-{
-name: "config|set",
-arity: -4,
-flags: "admin noscript loading stale may_replicate",
-categories: "",
-syntax: "parameter value [parameter value ...]",
-summary: "Changes settings",
-since: "2.0.0",
-difference: "Settings are stored and replicated. Those that tune Redis's internals have no effect.",
-run: set,
-},
-{
-name: "config|resetstat",
-arity: 2,
-flags: ADMIN_FLAGS,
-categories: "",
-syntax: "",
-summary: "Resets this member's counters",
-since: "2.0.0",
-run: resetStats,
-},
-{
-name: "config|rewrite",
-arity: 2,
-flags: ADMIN_FLAGS,
-categories: "",
-syntax: "",
-summary: "Writes the configuration file",
-since: "2.8.0",
-difference: "Does nothing: settings are stored as they are set.",
-run: () => OK,
-},
+  {
+    name: 'config|get',
+    arity: -3,
+    flags: ADMIN_FLAGS,
+    categories: '',
+    syntax: 'parameter [parameter ...]',
+    summary: 'Returns the settings that match patterns',
+    since: '2.0.0',
+    run: get,
+  },
+  {
+    name: 'config|set',
+    arity: -4,
+    flags: 'admin noscript loading stale may_replicate',
+    categories: '',
+    syntax: 'parameter value [parameter value ...]',
+    summary: 'Changes settings',
+    since: '2.0.0',
+    difference: "Settings are stored and replicated. Those that tune Redis's internals have no effect.",
+    run: set,
+  },
+  {
+    name: 'config|resetstat',
+    arity: 2,
+    flags: ADMIN_FLAGS,
+    categories: '',
+    syntax: '',
+    summary: "Resets this member's counters",
+    since: '2.0.0',
+    run: resetStats,
+  },
+  {
+    name: 'config|rewrite',
+    arity: 2,
+    flags: ADMIN_FLAGS,
+    categories: '',
+    syntax: '',
+    summary: 'Writes the configuration file',
+    since: '2.8.0',
+    difference: 'Does nothing: settings are stored as they are set.',
+    run: () => OK,
+  },
 ]);

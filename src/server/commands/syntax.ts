@@ -57,7 +57,9 @@ function addOptional(sequence: Argument[], optional: Argument): void {
 }
 
 function group(children: Argument[]): Argument {
-  return children.length === 1 ? children[0] : { name: children.map(({ name }) => name).join('_'), type: 'block', children };
+  return children.length === 1
+    ? children[0]
+    : { name: children.map(({ name }) => name).join('_'), type: 'block', children };
 }
 
 function describe({ name, type, token, isOptional, isMultiple, children }: Argument): Reply {
