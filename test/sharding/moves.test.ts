@@ -103,6 +103,50 @@ test('a copy goes on from where it was after its link breaks, and the range is s
   cluster.checkPlacement();
 });
 
+test('a range is sealed only once the transaction that holds it has ended', async () => {
+  const cluster = await ShardedCluster.ready({ seed: 1, shards: 1, members: 1 });
+  const { locks, holdings } = cluster.primaryOf(0)!.sharding!;
+  const release = locks.take([9000], true);
+  cluster.want({ shards: 2 });
+  await cluster.run(1500);
+  expect(cluster.primaryOf(0)!.mover!.report()).toMatchObject({ outgoing: { start: 8192 } });
+  expect(holdings.owns(9000)).toBe(true);
+
+  release();
+  await cluster.settle();
+  expect(holdings.owns(9000)).toBe(false);
+});
+
+test('a destination with a full disk holds the move up, says so, and the source goes on serving', async () => {
+  const cluster = await ShardedCluster.ready({
+    seed: 1,
+    shards: 1,
+    members: 1,
+    settings: { syncBytesPerSecond: 20_000 },
+  });
+  await fill(cluster, 400);
+  cluster.want({ shards: 2 });
+  await cluster.finish(atMessage(cluster, 'load', () => undefined));
+  const { disk } = cluster.primaryOf(1)!;
+  disk.capacityBytes = disk.usedBytes;
+
+  await cluster.until('the reason', () => cluster.controller.view().resharding?.message.includes('shard 1 is full'));
+  expect(cluster.primaryOf(0)!.sharding!.holdings.owns(9000)).toBe(true);
+  cluster.heal();
+  await cluster.settle();
+  expect(cluster.keysOf(0)).toHaveLength(400);
+});
+
+test('the simulator notices a move that forgets the writes after its snapshot', async () => {
+  const equip = ({ parts: { keyspace } }: ShardNode) => {
+    const receive = keyspace.receive.bind(keyspace);
+    keyspace.receive = (transit) => (transit.type === 'mirror' ? undefined : receive(transit));
+  };
+  const options = { seed: 1, shards: 1, members: 1, settings: { syncBytesPerSecond: 10_000 }, equip };
+  const grow = async (cluster: ShardedCluster) => cluster.want({ shards: 2 });
+  await expect(underShardedLoad(options, grow)).rejects.toThrow(/has lost|accounts hold|parcels/);
+});
+
 describe('autoscale', () => {
   const limits = {
     readsPerSecond: 1000,

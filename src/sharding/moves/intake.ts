@@ -32,6 +32,7 @@ export class Intake {
     const { move } = offer;
     this.term.check();
     if (!this.hasAdopted(move)) {
+      if (!this.isIntact(move) || !this.copy?.progress || this.copy.progress.next) this.checkRoom();
       this.admit(conversation, offer);
       conversation.send({ type: 'ready', progress: this.isIntact(move) ? this.copy?.progress : undefined });
       await this.adopt(conversation, move, await this.receiveRange(conversation, move));
@@ -47,6 +48,12 @@ export class Intake {
 
   private isIntact({ id }: Move): boolean {
     return this.copy?.id === id && this.copy.upheavals === this.term.upheavals;
+  }
+
+  /** The writes after a snapshot are taken regardless: they are few, and the range may be sealed already. */
+  private checkRoom(): void {
+    const { ledger, directory } = this.parts;
+    if (ledger.member.writeGate === 'full') throw new Interrupted(`the disk of shard ${directory.self} is full`);
   }
 
   private admit(conversation: Conversation, offer: Offer): void {
@@ -105,7 +112,7 @@ export class Intake {
 
   private take(conversation: Conversation, move: Move, message: Received & { type: 'load' | 'mirror' }): Promise<void> {
     const { ledger, store } = this.parts;
-    if (ledger.member.writeGate === 'full') throw new Interrupted(`the disk of shard ${move.to} is full`);
+    if (message.type === 'load') this.checkRoom();
     return this.writeToCopy(
       conversation,
       move,

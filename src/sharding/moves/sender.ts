@@ -46,8 +46,13 @@ export class Sender {
     parts.ledger.keyspace.setLeaving(this.isLeaving);
     conversation.send({ type: 'offer', move, epoch: term.epoch, seed: parts.store.seed });
 
-    const answer = await conversation.receive('ready', 'adopted');
-    await this.letGo(answer.type === 'adopted' ? answer : await this.handOver(answer.progress));
+    try {
+      const answer = await conversation.receive('ready', 'adopted');
+      await this.letGo(answer.type === 'adopted' ? answer : await this.handOver(answer.progress));
+    } finally {
+      // A destination that stays away must not keep this shard's log from being trimmed.
+      if (this.pin) parts.pins.linger(this.pin);
+    }
   }
 
   close(): void {

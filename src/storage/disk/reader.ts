@@ -25,6 +25,8 @@ export class Reader {
   private readonly recordScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly storedScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly valueScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  private searchedExtent: Extent | undefined;
+  private searched: Buffer = this.recordScratch;
 
   constructor(
     readonly data: DataFile,
@@ -48,7 +50,7 @@ export class Reader {
     if (directory.length === 0) return undefined;
     const group = this.group(groupAt(directory, groupIndexOf(directory, position)));
     for (const extent of group.candidates(position)) {
-      const record = findRecord(this.data.read(extent, this.recordScratch), key);
+      const record = findRecord(this.searchedBlock(extent), key);
       if (record !== undefined) return record.shape === Shape.deleted ? undefined : record;
     }
     return undefined;
@@ -104,6 +106,16 @@ export class Reader {
       while (next < changes.length && changes[next].position < end) next++;
       yield withoutDeleted(overlay(this.block(group.bucket(index), seed), changes.slice(first, next), shadowed));
     }
+  }
+
+  /** Keys that are looked up in position order, as when a range is deleted, mostly share the block of the one before. */
+  private searchedBlock(extent: Extent): Buffer {
+    if (extent.offset === this.searchedExtent?.offset && extent.checksum === this.searchedExtent.checksum)
+      return this.searched;
+    this.searchedExtent = undefined;
+    this.searched = this.data.read(extent, this.recordScratch);
+    this.searchedExtent = extent;
+    return this.searched;
   }
 
   private block(extent: Extent, seed: number): KeyRecord[] {
