@@ -12,6 +12,8 @@ import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
 const TICK_MS = 100;
+/** Both the cost of a pass and the rate of reports grow with the shards, so with many, reports must share passes. */
+const PASS_GAP_MS_PER_SHARD = 0.5;
 /** How often the record is read while the shards know of moves that it lacks. */
 const RECHECK_MS = 250;
 /** A step in the record is announced at once. What members report waits up to this long. */
@@ -28,6 +30,7 @@ export class Controller {
   private downAfterMs: number = Infinity;
   private cancelTick: Cancel | undefined;
   private passScheduled: boolean = false;
+  private nextPassAtMs: number = -Infinity;
   private stopped: boolean = false;
   private map: ShardMap | undefined;
   private lastOutline: string = '';
@@ -117,10 +120,15 @@ export class Controller {
   private schedulePass(): void {
     if (this.passScheduled) return;
     this.passScheduled = true;
-    this.options.clock.soon(() => {
+    const { clock } = this.options;
+    const run = (): void => {
       this.passScheduled = false;
       if (!this.stopped) this.pass();
-    });
+      this.nextPassAtMs = clock.monotonicMs() + (this.shards.length - 1) * PASS_GAP_MS_PER_SHARD;
+    };
+    const waitMs = this.nextPassAtMs - clock.monotonicMs();
+    if (waitMs >= 1) clock.after(waitMs, run);
+    else clock.soon(run);
   }
 
   private pass(): void {
