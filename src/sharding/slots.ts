@@ -1,1 +1,0 @@
-export * from '../replication/slots.ts';
