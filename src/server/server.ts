@@ -110,8 +110,12 @@ export class Server {
     for (const { connection } of sessions) connection.letGo();
   }
 
+  private get isClosing(): boolean {
+    return this.onEmpty !== undefined;
+  }
+
   private open(stream: Duplex, port: Port, isForwarded: boolean): Session {
-    const { blocking, clients, forwarder, gate, runner, stats } = this.parts;
+    const { clients, gate, runner, stats } = this.parts;
     const session = new Session(this.newProfile(stream as Partial<Socket>, port), isForwarded);
     const handler = {
       onTurn: (): void => runner.clock.restart(),
@@ -119,14 +123,23 @@ export class Server {
       handle: (args: Bytes[]): void => this.handle(session, args),
       hasAnswersComing: (): boolean =>
         session.isRunning || session.awaitedAnswers > 0 || (session.link?.unanswered.length ?? 0) > 0,
-      isBlocked: (): boolean => blocking.has(session) || session.isBlockedElsewhere || forwarder.mayBeBlocked(session),
+      isBlocked: (): boolean => this.isBlocked(session),
       onDrain: (): void => session.link?.resume(),
       onClose: (): void => this.onClose(session),
     };
     session.connection = new Connection(stream, handler, gate, stats);
     clients.add(session);
-    if (this.onEmpty) session.connection.destroy();
+    if (this.isClosing) session.connection.destroy();
     return session;
+  }
+
+  private isBlocked(session: Session): boolean {
+    const { blocking, forwarder } = this.parts;
+    if (!forwarder.mayBeBlocked(session)) return blocking.has(session) || session.isBlockedElsewhere;
+    if (!this.isClosing) return true;
+    // The client is still there, so it is this member that must wait for the outcome.
+    forwarder.recall(session);
+    return false;
   }
 
   private newProfile(socket: Partial<Socket>, port: Port): Profile {

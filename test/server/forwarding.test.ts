@@ -166,6 +166,23 @@ test('a forwarded client that hangs up while blocked takes nothing with it', asy
   expect(await other.pipeline('RPUSH list a', 'LLEN list')).toEqual([1, 1]);
 });
 
+test('a member that stops passes on what was popped for its clients, and lets go of those still waiting', async () => {
+  const { shard, primary, replica } = stage;
+  const [served, waiting, writer] = await Promise.all([replica.connect(), replica.connect(), primary.connect()]);
+  const popped = served.run('BLPOP list 0');
+  const dropped = waiting.run('BLPOP other 0').catch(() => 'closed');
+  await primary.blocked(2);
+  shard.commitsByItself = false;
+  const pushed = writer.run('RPUSH list item');
+  await primary.blocked(1);
+
+  const closing = replica.close();
+  await primary.blocked(0);
+  shard.commit();
+  expect(await Promise.all([popped, dropped, pushed])).toEqual([['list', 'item'], 'closed', 1]);
+  await closing;
+});
+
 test('CLIENT KILL and QUIT reach a forwarded client', async () => {
   const [victim, quitter, killer] = await Promise.all([
     stage.replica.connect(),

@@ -9,6 +9,7 @@ import type { Logger } from '../options.ts';
 import type { Session } from '../session.ts';
 import type { ServerStats } from '../stats.ts';
 import type { WaitingRoom } from '../waiting-room.ts';
+import { encodeRecall } from './frames.ts';
 import { Link } from './link.ts';
 
 /** How long a former primary has to release a session before its link counts as broken. */
@@ -32,6 +33,7 @@ export interface ForwarderParts {
 export class Forwarder {
   /** The member that each session is being connected to. */
   private readonly dialing: WeakMap<Session, string> = new WeakMap();
+  private readonly recalled: WeakSet<Session> = new WeakSet();
 
   constructor(private readonly parts: ForwarderParts) {}
 
@@ -67,6 +69,26 @@ export class Forwarder {
     const oldest = link?.unanswered.at(0);
     const row = oldest && this.parts.catalog.find(oldest);
     return row !== undefined && (row.flags.has('blocking') || row.name === 'wait');
+  }
+
+  /**
+   * For a member that is stopping. Just dropping the link of a blocked session would lose an element that the primary
+   * had already popped for it, so the primary is asked to release it, after the replies that it owes.
+   */
+  recall(session: Session): void {
+    if (this.recalled.has(session)) return;
+    this.recalled.add(session);
+    this.parts.dialPrimary().then(
+      (stream) => {
+        // The primary drops this stream once it has read the request, and answers on the session's own link.
+        stream
+          .on('error', () => stream.destroy())
+          .on('end', () => stream.destroy())
+          .resume();
+        stream.write(encodeRecall(session.profile.id), 'latin1');
+      },
+      () => session.link?.end(),
+    );
   }
 
   private connect(session: Session): void {
@@ -127,7 +149,8 @@ export class Forwarder {
     // The time that a primary kept it blocked was no wait for a primary.
     if (this.mayBeBlocked(session)) connection.waitingSinceMs = 0;
     session.link = undefined;
-    if (state.isClosed || (!state.isReleased && !this.canCarryOn(link))) return connection.end();
+    const isOver = state.isClosed || this.recalled.has(session);
+    if (isOver || (!state.isReleased && !this.canCarryOn(link))) return connection.end();
 
     clients.adopt(session, state.profile, state.engagements);
     if (state.retryArgs) unanswered[0] = state.retryArgs;

@@ -8,10 +8,12 @@ import type { Profile } from '../session.ts';
 
 /*
  * A link carries one client's session between two members, as RESP arrays in both directions. The forwarding member
- * sends a greeting and then the client's requests. The primary sends frames.
+ * sends a greeting and then the client's requests. The primary sends frames. A link whose first request is a recall
+ * carries nothing more: it asks for the release of a session that, being blocked, is not reading its own link.
  */
 
 const GREETING = 'velo-forward';
+const RECALL = 'velo-recall';
 const VERSION = '1';
 
 export const FRAME_LIMITS: RequestLimits = {
@@ -97,6 +99,15 @@ export function decodeGreeting([name, version, state]: readonly Bytes[]): Sessio
     throw new ProtocolError(`the peer does not speak version ${VERSION} of the forwarding protocol`);
   }
   return decodeState(state);
+}
+
+export function encodeRecall(id: number): Bytes {
+  return encodeRequest([RECALL, VERSION, String(id)]);
+}
+
+/** The id of the session, if this is a recall. */
+export function decodeRecall([name, version, id]: readonly Bytes[]): number | undefined {
+  return name === RECALL && version === VERSION ? Number(id) : undefined;
 }
 
 export function encodeFrame({ replies, finishedRequests, state }: Frame): Bytes {

@@ -6,7 +6,7 @@ import type { Clients } from '../clients.ts';
 import type { Logger } from '../options.ts';
 import type { Runner } from '../runner.ts';
 import type { Session } from '../session.ts';
-import { decodeGreeting, encodeFrame, type SessionState } from './frames.ts';
+import { decodeGreeting, decodeRecall, encodeFrame, type SessionState } from './frames.ts';
 
 /** Other members may hear of a promotion before this one can serve, so a new session may wait this long for it. */
 const EARLY_MS = 250;
@@ -29,6 +29,13 @@ export class Guests {
   /** Takes over the session that a link's first request describes. */
   greet(session: Session, args: readonly Bytes[]): void {
     const { member, clients, logger } = this.parts;
+    const recalledId = decodeRecall(args);
+    if (recalledId !== undefined) {
+      const recalled = clients.byId.get(recalledId);
+      if (recalled?.isForwarded && !recalled.isLeg && !recalled.isRunning) this.release(recalled);
+      return session.connection.destroy();
+    }
+
     try {
       const { profile, engagements } = decodeGreeting(args);
       session.connection.output.framing = (replies, count, isLast) => this.frame(session, replies, count, isLast);

@@ -58,7 +58,7 @@ export class Link {
 
   /** Stops taking replies, so that they back up to the other member, whose output limits then apply. */
   pause(): void {
-    this.stream.pause();
+    if (this.deadline === undefined) this.stream.pause();
   }
 
   resume(): void {
@@ -78,7 +78,9 @@ export class Link {
     this.listener.onEnd();
   }
 
+  /** Takes whatever the other member still has to send, however slow the client, since the release comes last. */
   endAfter(delayMs: number): void {
+    this.resume();
     this.deadline ??= setTimeout(() => this.end(), delayMs);
   }
 
