@@ -17,6 +17,7 @@ import { Directory } from '../src/sharding/directory.ts';
 import { keepMap } from '../src/sharding/map-file.ts';
 import { Sharding } from '../src/sharding/sharding.ts';
 import { VERSION } from '../src/spec/version.ts';
+import { Backups } from './backups.ts';
 import { memberChannels } from './channels.ts';
 import { Listeners } from './listeners.ts';
 import { type Logger, rareWarning } from './log.ts';
@@ -58,6 +59,7 @@ export class Agent {
   private server!: Server;
   private sharding!: Sharding;
   private resharding!: Resharding;
+  private backups!: Backups;
 
   /** Reads the files that the options name, and touches nothing. `fail` is told when the process must end. */
   constructor(
@@ -95,7 +97,9 @@ export class Agent {
     this.server = this.createServer();
     this.sharding = new Sharding(this.server, this.directory, peerNetwork(this.self, 'shards'));
     const { self, member, server, sharding, volume, settings, log } = this;
-    this.resharding = new Resharding({ self, member, server, sharding, volume, settings, log });
+    const parts = { self, member, server, sharding, volume, settings, log };
+    this.resharding = new Resharding(parts);
+    this.backups = new Backups(parts, this.memoryLimitBytes);
     this.settings.follow((settings) => {
       this.member.configure(replicationSettings(settings));
       this.volume.log.fileBytes = logFileBytes(settings);
@@ -110,6 +114,7 @@ export class Agent {
 
   async stop({ handOver }: { handOver: boolean }): Promise<void> {
     if (handOver) await this.member.handOver();
+    await this.backups.flush();
     this.listeners.closeClientPorts();
     await this.server.close();
     this.resharding.mover.stop();
@@ -136,8 +141,8 @@ export class Agent {
         fail: this.fail,
         rescue: (entries) => this.rescue(entries),
         mapped: (map) => this.directory.learnMap(map),
-        ordered: (move) => this.resharding.mover.order(move),
-        details: () => ({ ...this.details(), ...this.resharding.details() }),
+        ordered: (move) => this.backups.restorer.isUnfinished || this.resharding.mover.order(move),
+        details: () => ({ ...this.details(), ...this.resharding.details(), ...this.backups.details() }),
         synced: (durationMs) => this.fsyncs.note(durationMs),
       },
     };
@@ -204,7 +209,14 @@ export class Agent {
       // Other followers hold the same token as a follower, so it takes orders from nobody.
       channels: this.options.follow
         ? {}
-        : memberChannels(this.member, this.volume.store, this.server, this.sharding.mesh, this.resharding.mover),
+        : memberChannels(
+            this.member,
+            this.volume.store,
+            this.server,
+            this.sharding.mesh,
+            this.resharding.mover,
+            this.backups,
+          ),
       http: async (request, response) => (await (this.app ??= this.loadApp()))(request, response),
       onRefused: (from, reason) => {
         this.counts.peersRefused++;
@@ -277,6 +289,7 @@ export class Agent {
       },
       transactions: this.sharding.transactions,
       moves: { report: this.resharding.details().moves, totals: this.resharding.mover.totals },
+      backups: this.backups.facts(),
       process: {
         ...this.counts,
         memoryLimitBytes: this.memoryLimitBytes,

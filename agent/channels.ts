@@ -7,12 +7,20 @@ import type { Server } from '../src/server/server.ts';
 import type { Mesh } from '../src/sharding/mesh.ts';
 import type { Mover } from '../src/sharding/moves/mover.ts';
 import type { Store } from '../src/storage/store.ts';
+import type { Backups } from './backups.ts';
 import { serveExport } from './export.ts';
 
 type Channels = PeerPortOptions['channels'];
 
 /** What peers may open to a member, and which of it a follower's token is enough for. */
-export function memberChannels(member: Member, store: Store, server: Server, mesh: Mesh, mover: Mover): Channels {
+export function memberChannels(
+  member: Member,
+  store: Store,
+  server: Server,
+  mesh: Mesh,
+  mover: Mover,
+  backups: Backups,
+): Channels {
   return {
     replication: {
       admitsFollowers: true,
@@ -36,11 +44,14 @@ export function memberChannels(member: Member, store: Store, server: Server, mes
     },
     admin: {
       admitsFollowers: false,
-      accept: (socket) => answer(socket, memberRequestSchema, (request) => handle(member, request)),
+      accept: (socket) => answer(socket, memberRequestSchema, (request) => handle(member, backups, request)),
     },
     export: {
       admitsFollowers: false,
-      accept: (socket) => void serveExport(socket, () => store.snapshot()),
+      accept: (socket) =>
+        void serveExport(socket, () =>
+          backups.restorer.isUnfinished ? Promise.reject(new Error('it is being restored')) : store.snapshot(),
+        ),
     },
     pulse: {
       admitsFollowers: false,
@@ -49,7 +60,7 @@ export function memberChannels(member: Member, store: Store, server: Server, mes
   };
 }
 
-async function handle(member: Member, request: MemberRequest): Promise<unknown> {
+async function handle(member: Member, backups: Backups, request: MemberRequest): Promise<unknown> {
   switch (request.ask) {
     case 'status':
       return member.status();
@@ -57,6 +68,10 @@ async function handle(member: Member, request: MemberRequest): Promise<unknown> 
       return member.requestSwitchover(request.to);
     case 'promote':
       return member.requestForcedPromotion(member.name);
+    case 'backup':
+      return backups.request(request.name);
+    case 'base':
+      return backups.taker.take(request.order);
     case 'verify': {
       const before = member.status().verification.mismatches;
       return { mismatches: (await member.verify()).mismatches - before };

@@ -1,4 +1,4 @@
-import { type Kind, keyOf, kinds, type KubeObject } from '../src/kube/kinds.ts';
+import { type Kind, keyOf, kinds, type KubeObject, type VeloBackup } from '../src/kube/kinds.ts';
 import { LABELS } from '../src/spec/names.ts';
 
 /** The objects of one cluster, as last seen by the watches. They may be out of date. */
@@ -65,7 +65,10 @@ export class Inventory {
   }
 }
 
-function clusterKey(kind: Kind<KubeObject>, { metadata }: KubeObject): string {
+function clusterKey(kind: Kind<KubeObject>, object: KubeObject): string {
+  const { metadata } = object;
+  if (kind === kinds.veloBackup)
+    return keyOf({ namespace: metadata.namespace, name: (object as VeloBackup).spec.cluster });
   const name = kind === kinds.veloCluster ? metadata.name : (metadata.labels?.[LABELS.cluster] ?? '');
   return keyOf({ namespace: metadata.namespace, name });
 }

@@ -13,6 +13,7 @@ import { Supervisor, type SupervisorListener } from './failover/supervisor.ts';
 import { Inventory } from './inventory.ts';
 import { OperatorMetrics } from './metrics.ts';
 import type { OperatorOptions } from './options.ts';
+import { reportMissingCluster } from './reconcile/backups.ts';
 import { OwnedObjects } from './reconcile/owned-objects.ts';
 import { reconcile } from './reconcile/reconcile.ts';
 import { createWatchers } from './watches.ts';
@@ -124,7 +125,8 @@ export class Operator {
 
   private async reconcile(key: string): Promise<number | undefined> {
     const cluster = this.clusterAt(key);
-    if (cluster === undefined || !this.election.leading) return undefined;
+    if (!this.election.leading) return undefined;
+    if (cluster === undefined) return reportMissingCluster(this.client, this.inventory.of(key));
 
     const { client, options } = this;
     const objects = this.inventory.of(key);

@@ -35,6 +35,7 @@ export function createWatchers(
 
   const watchers = (options.watchNamespaces ?? [undefined]).flatMap((namespace) => [
     watch(kinds.veloCluster, { namespace }),
+    watch(kinds.veloBackup, { namespace }),
     ...CLUSTER_PARTS.map((kind) => watch(kind, { namespace, labelSelector: LABELS.cluster })),
   ]);
   if (options.watchNodes) watchers.push(watch(kinds.node, { fieldSelector: 'spec.unschedulable=true' }));

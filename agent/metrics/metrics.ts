@@ -1,6 +1,7 @@
 import { Registry } from 'prom-client';
 import type { MemberName } from '../../src/replication/member-options.ts';
 import type { MemberStatus } from '../../src/replication/status.ts';
+import { BACKUP_METRICS, type BackupFacts } from './backups.ts';
 import { CLIENT_METRICS, type ClientFacts, commandDurations } from './clients.ts';
 import { MOVE_METRICS, type MoveFacts } from './moves.ts';
 import { PROCESS_METRICS, type ProcessFacts } from './process.ts';
@@ -15,6 +16,7 @@ export interface Facts {
   readonly clients: ClientFacts;
   readonly moves: MoveFacts;
   readonly transactions: TransactionFacts;
+  readonly backups: BackupFacts;
   readonly process: ProcessFacts;
   readonly fsyncs: Distribution;
 }
@@ -36,6 +38,7 @@ export class Metrics {
     registerSampled(registry, CLIENT_METRICS, () => this.facts.clients);
     registerSampled(registry, MOVE_METRICS, () => this.facts.moves);
     registerSampled(registry, TRANSACTION_METRICS, () => this.facts.transactions);
+    registerSampled(registry, BACKUP_METRICS, () => this.facts.backups);
     registerSampled(registry, PROCESS_METRICS, () => this.facts.process);
     registerSampledHistogram(
       registry,

@@ -74,7 +74,7 @@ async function up(file: string, { data, port }: UpOptions): Promise<void> {
   }
 }
 
-function claimDirectory(path: string, { metadata }: ClusterManifest): DataDirectory {
+export function claimDirectory(path: string, { metadata }: ClusterManifest): DataDirectory {
   const directory = new DataDirectory(path);
   directory.create();
   lockDirectory(directory.path);
@@ -94,7 +94,7 @@ function announce(directory: DataDirectory, message: string): void {
   directory.appendToLog('runner', `${now.toISOString()} ${message}\n`);
 }
 
-function stopRequest(): Promise<void> {
+export function stopRequest(): Promise<void> {
   return new Promise((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
   });

@@ -36,5 +36,5 @@ function memberState(
 }
 
 function deservesMention({ type, status }: Condition): boolean {
-  return type === 'Ready' ? status !== 'True' : status === 'True';
+  return type === 'Ready' || type === 'BackedUp' ? status !== 'True' : status === 'True';
 }

@@ -16,6 +16,8 @@ export function checkEdit(before: ClusterManifest, after: ClusterManifest): void
   if (!isDeepStrictEqual(after.spec.keyPrefixes, before.spec.keyPrefixes)) {
     throw new UserError('spec.keyPrefixes: cannot be changed; export the data and import it into a new cluster');
   }
+  if (after.spec.restore && !before.spec.restore)
+    throw new UserError('spec.restore: is for a new cluster, and cannot be added later');
   if (after.spec.storage.class !== before.spec.storage.class)
     throw new UserError('spec.storage.class: cannot be changed');
 }

@@ -1,4 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
+import { backupTrouble, primaryReports, type Reports, restoreFinding } from '../../src/backup/reports.ts';
 import { Controller } from '../../src/control/controller.ts';
 import { type ClusterRecord, decodeRecord } from '../../src/control/record.ts';
 import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
@@ -39,6 +40,7 @@ export class Runner {
   /** As it was at the start, until the controller has read it. */
   private firstRecord: ClusterRecord | undefined;
   private stopped: boolean = false;
+  private lastTrouble: string | undefined;
   private lastError: string | undefined;
 
   constructor(
@@ -103,11 +105,14 @@ export class Runner {
     problems.push(...[resharding ?? [], overloads].flat().map(({ message }) => message));
     if (stale.length > 0) problems.push(`Restarting, one at a time: ${stale.join(', ')}.`);
     if (this.specImport.note !== undefined) problems.push(this.specImport.note);
+    const reports = this.reports();
+    const restoring = restoreFinding(reports);
+    problems.push(...[restoring, backupTrouble(reports)].flatMap((finding) => finding?.message ?? []));
     if (this.manifest.spec.hibernated)
       problems.splice(0, Infinity, 'Hibernated: set spec.hibernated to false to wake it.');
     return {
       name: this.manifest.metadata.name,
-      ready: ready && shards.length > 0,
+      ready: ready && shards.length > 0 && restoring === undefined,
       problems,
       resharding: resharding && {
         shards: resharding.shards,
@@ -122,6 +127,10 @@ export class Runner {
         members: members.map((view) => this.memberState(view)),
       })),
     };
+  }
+
+  reports(): Reports[] {
+    return primaryReports(this.controller.view().shards);
   }
 
   restart(): void {
@@ -150,6 +159,7 @@ export class Runner {
     for (let shard = 0; shard < this.shardsToRun(); shard++) await this.ensureShard(shard);
     this.controller.setPlan(this.plan());
     this.options.onChange();
+    this.mentionTrouble();
     if (!this.stopped) this.specImport.reconcile(spec.hibernated ? undefined : spec.import, this.state().ready);
     if (spec.hibernated) return this.stopMembers();
 
@@ -261,6 +271,13 @@ export class Runner {
     const member = this.members.get(name);
     if (member === undefined) throw new UserError(`there is no member ${JSON.stringify(name)}`);
     return member;
+  }
+
+  private mentionTrouble(): void {
+    const reports = this.reports();
+    const finding = restoreFinding(reports) ?? backupTrouble(reports);
+    if (finding && finding.reason !== this.lastTrouble) this.options.say(finding.message);
+    this.lastTrouble = finding?.reason;
   }
 
   private complain({ message }: Error): void {

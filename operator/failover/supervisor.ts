@@ -91,7 +91,7 @@ export class Supervisor {
   }
 }
 
-function credentialsIn(secret: Secret): Credentials {
+export function credentialsIn(secret: Secret): Credentials {
   const [token, cert, key, ca] = ['token', 'tls.crt', 'tls.key', 'ca.crt'].map((name) => secretText(secret, name));
   return { tokens: parseSecrets(token ?? ''), tls: cert && key && ca ? { cert, key, ca } : undefined };
 }

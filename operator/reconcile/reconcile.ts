@@ -1,5 +1,7 @@
+import { primaryReports, restoreFinding } from '../../src/backup/reports.ts';
 import type { Finding } from '../../src/control/view.ts';
 import { hasStatus } from '../../src/kube/api-error.ts';
+import { runBackups } from './backups.ts';
 import { runImport } from './import.ts';
 import { Blocked, type Pass, type Step } from './pass.ts';
 import { rollStalePods } from './roll.ts';
@@ -42,9 +44,10 @@ const IDLE_MS = 10_000;
 export async function reconcile(pass: Pass): Promise<number> {
   const outcome = await runSteps(pass);
   await writeStatus(pass, outcome);
+  const isBackingUp = await runBackups(pass);
 
   const isCatchingUp = pass.view.shards.some(({ members }) => members.some((m) => m.reachable && !m.caughtUp));
-  return isCatchingUp ? BUSY_MS : IDLE_MS;
+  return isCatchingUp || isBackingUp || restoreFinding(primaryReports(pass.view.shards)) ? BUSY_MS : IDLE_MS;
 }
 
 async function runSteps(pass: Pass): Promise<Outcome> {

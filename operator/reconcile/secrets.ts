@@ -6,6 +6,7 @@ import { objectNames } from '../../src/spec/names.ts';
 import { aclRules, type Password, rotate, secret } from '../resources/secrets.ts';
 import { ensureCertificates } from './certificates.ts';
 import { Blocked, type Pass } from './pass.ts';
+import { repositoryFiles } from './repositories.ts';
 
 const HISTORY_KEY = 'password-history.json';
 
@@ -21,6 +22,7 @@ export async function ensureSecrets(pass: Pass): Promise<void> {
   const names = objectNames(cluster.name);
   const current = await currentPasswords(pass);
   const certificates = await ensureCertificates(pass);
+  const repositories = await repositoryFiles(pass);
 
   const credentials = await owned.update(kinds.secret, names.credentials, (existing) => {
     const passwords = withRecentPasswords(pass, current, historyIn(existing));
@@ -30,6 +32,7 @@ export async function ensureSecrets(pass: Pass): Promise<void> {
       passwords: lines?.join('\n') ?? secretText(existing, 'passwords'),
       [HISTORY_KEY]: JSON.stringify([...passwords]),
       ...certificates.members,
+      ...repositories,
     });
   });
 

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { backupTrouble, primaryReports, restoreFinding } from '../../src/backup/reports.ts';
 import type { Finding, MemberView, ReshardingView, ShardView } from '../../src/control/view.ts';
 import { kinds, type Pod } from '../../src/kube/kinds.ts';
 import { formatSlots } from '../../src/replication/slots.ts';
@@ -52,6 +53,7 @@ export function clusterStatus(observed: Observed, outcome: Outcome): ClusterStat
       condition(observed, 'Ready', readiness(observed, outcome)),
       condition(observed, 'Degraded', degradation(observed, outcome)),
       condition(observed, 'Progressing', progress(observed, outcome)),
+      ...(cluster.spec.backup ? [condition(observed, 'BackedUp', protection(observed))] : []),
     ],
     shards,
     resharding: view.resharding && reshardingStatus(view.resharding),
@@ -95,6 +97,8 @@ function readiness(observed: Observed, { blocked }: Outcome): Verdict {
 
   const down = view.shards.find((shard) => !shard.serving && !isSpare(shard));
   if (down) return { holds: false, ...(blocked ?? problemOf(observed, down)) };
+  const restoring = restoreFinding(primaryReports(view.shards));
+  if (restoring) return { holds: false, ...restoring };
 
   const primaries = view.shards.filter((shard) => !isSpare(shard)).map(({ primary }) => primary);
   const hasEndpoints = primaries.every((name) => isReady(objects.get(kinds.pod, name ?? '')));
@@ -119,6 +123,8 @@ function degradation(observed: Observed, { blocked }: Outcome): Verdict {
 
   const unwell = shards.find((shard) => !shard.ready && !shard.removable);
   if (unwell) return { holds: true, ...problemOf(observed, unwell) };
+  const restoring = restoreFinding(primaryReports(shards));
+  if (restoring?.reason === 'RestoreFailing') return { holds: true, ...restoring };
   const [overload] = observed.view.overloads ?? [];
   if (overload) return { holds: true, ...overload };
   return { holds: false, reason: 'Healthy', message: 'Every member votes and is caught up.' };
@@ -128,7 +134,8 @@ function degradation(observed: Observed, { blocked }: Outcome): Verdict {
 function progress({ cluster, objects, view }: Observed, { blocked, waitingFor }: Outcome): Verdict {
   if (blocked) return { holds: false, ...blocked };
   if (cluster.spec.paused) return { holds: false, reason: 'Paused', message: 'spec.paused is set.' };
-  if (waitingFor) return { holds: true, ...waitingFor };
+  const work = waitingFor ?? restoreFinding(primaryReports(view.shards));
+  if (work) return { holds: true, ...work };
 
   const starting = view.shards
     .flatMap(({ members }) => members)
@@ -141,6 +148,22 @@ function progress({ cluster, objects, view }: Observed, { blocked, waitingFor }:
     };
   }
   return { holds: false, reason: 'Reconciled', message: 'Everything matches the spec.' };
+}
+
+/** Whether the repository holds what the spec asks for. */
+function protection({ view }: Observed): Verdict {
+  if (view.shards.length === 0) return { holds: false, reason: 'Hibernated', message: 'spec.hibernated is set.' };
+  const reports = primaryReports(view.shards);
+  const trouble = backupTrouble(reports);
+  if (trouble) return { holds: false, ...trouble };
+  const waiting = view.shards.find((shard) => !isSpare(shard) && !reports[shard.shard]?.backup?.hasBase);
+  if (waiting)
+    return {
+      holds: false,
+      reason: 'WaitingForBackup',
+      message: `Shard ${waiting.shard} has not reported a backup yet.`,
+    };
+  return { holds: true, reason: 'Archiving', message: 'Every shard has a backup, and is archiving its log.' };
 }
 
 /** The controller knows only that a member does not answer. Kubernetes often knows why. */

@@ -3,11 +3,11 @@ import { ownedLabels } from '../../src/kube/ownership.ts';
 import { ANNOTATIONS, objectNames, PORTS } from '../../src/spec/names.ts';
 import { parseQuantity } from '../../src/spec/quantity.ts';
 import { type Cluster, fingerprint } from '../cluster.ts';
+import { CONFIG, repositoryClaims } from './repositories.ts';
 import { shardSelector } from './selectors.ts';
 import { SETTINGS_KEY } from './settings.ts';
 
 export const POD_INPUTS = 'velokv.io/pod-inputs';
-const CONFIG = '/etc/velo';
 /** Time for the role and the Services to move away before the agent is told to stop. */
 const PRE_STOP_SECONDS = 2;
 
@@ -28,6 +28,7 @@ export function podInputs({ spec, annotations }: Cluster): string {
     // The agent reads these when it opens its store, and every other setting whenever it changes.
     [storage.inlineThresholdBytes, storage.segmentSize, storage.compression],
     annotations[ANNOTATIONS.restartedAt],
+    ...repositoryClaims(spec),
   ]);
 }
 
@@ -65,6 +66,10 @@ export function podTemplate(cluster: Cluster, shard: number, image: string): Pod
         { name: 'velo-settings', configMap: { name: names.settings } },
         { name: 'velo-credentials', secret: { secretName: names.credentials, defaultMode: 0o440 } },
         { name: 'velo-users', secret: { secretName: names.users, defaultMode: 0o440 } },
+        ...repositoryClaims(cluster.spec).map(({ name, claimName }) => ({
+          name,
+          persistentVolumeClaim: { claimName },
+        })),
         ...(volumes as NonNullable<PodSpec['volumes']>),
       ],
     },
@@ -118,6 +123,7 @@ function agent(cluster: Cluster, shard: number, image: string): Container {
     volumeMounts: [
       { name: 'data', mountPath: '/data' },
       ...['settings', 'credentials', 'users'].map((part) => ({ name: `velo-${part}`, mountPath: `${CONFIG}/${part}` })),
+      ...repositoryClaims(cluster.spec).map(({ name, mountPath, readOnly }) => ({ name, mountPath, readOnly })),
     ],
     readinessProbe: { httpGet: httpGet('/readyz'), periodSeconds: 1, timeoutSeconds: 3, failureThreshold: 5 },
     // Failover deals with a member that hangs. This is the last resort, and must outlast a long script or recovery.

@@ -3,6 +3,7 @@ import { ownedMetadata } from '../../src/kube/ownership.ts';
 import { agentSettings } from '../../src/spec/agent-settings.ts';
 import { objectNames } from '../../src/spec/names.ts';
 import type { Cluster } from '../cluster.ts';
+import { withMountedLocations } from './repositories.ts';
 
 export const SETTINGS_KEY = 'settings.json';
 const PINNED_IMAGE = 'velokv.io/pinned-image';
@@ -18,6 +19,6 @@ export function settingsConfigMap(cluster: Cluster, image: string): ConfigMap {
       ...ownedMetadata(cluster, objectNames(cluster.name).settings),
       annotations: cluster.spec.image === undefined ? { [PINNED_IMAGE]: image } : undefined,
     },
-    data: { [SETTINGS_KEY]: JSON.stringify(agentSettings(cluster.spec), undefined, 2) },
+    data: { [SETTINGS_KEY]: JSON.stringify(agentSettings(withMountedLocations(cluster.spec)), undefined, 2) },
   };
 }

@@ -28,8 +28,18 @@ export function envelopeBytes(body: Uint8Array): number {
   return PREFIX_BYTES + body.length + CHECKSUM_BYTES;
 }
 
+/** The length of the envelope that `data` starts with, or undefined if too little of it is there to tell. */
+export function envelopeLength(data: Buffer): number | undefined {
+  return data.length < PREFIX_BYTES ? undefined : PREFIX_BYTES + data.readUInt32LE(12) + CHECKSUM_BYTES;
+}
+
 /** Reads the envelope that a file starts with, and hands its body to `decode`, which may throw DecodeError. */
-export function readEnvelope<T>(file: DiskFile, path: string, format: FileFormat, decode: (body: Buffer) => T): T {
+export function readEnvelope<T>(
+  file: Pick<DiskFile, 'size' | 'read'>,
+  path: string,
+  format: FileFormat,
+  decode: (body: Buffer) => T,
+): T {
   const prefix = Buffer.alloc(PREFIX_BYTES);
   file.read(prefix, 0);
   if (prefix.toString('latin1', 0, 8) !== MAGIC + format.tag) {

@@ -1,4 +1,5 @@
 import type * as models from '@kubernetes/client-node';
+import { BACKUP_KIND, type BackupRequestStatus } from '../spec/backup.ts';
 import { API_VERSION, CLUSTER_KIND } from '../spec/cluster.ts';
 import type { ClusterStatus } from '../spec/status.ts';
 
@@ -46,6 +47,11 @@ export interface VeloCluster extends KubeObject {
   status?: ClusterStatus;
 }
 
+export interface VeloBackup extends KubeObject {
+  spec: { cluster: string };
+  status?: BackupRequestStatus;
+}
+
 export interface Kind<T extends KubeObject> {
   readonly apiVersion: string;
   readonly kind: string;
@@ -71,6 +77,7 @@ export const kinds = {
   secret: kind<Secret>('v1', 'Secret'),
   service: kind<Service>('v1', 'Service'),
   statefulSet: kind<StatefulSet>('apps/v1', 'StatefulSet'),
+  veloBackup: kind<VeloBackup>(API_VERSION, BACKUP_KIND),
   veloCluster: kind<VeloCluster>(API_VERSION, CLUSTER_KIND),
 } as const;
 

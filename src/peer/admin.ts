@@ -1,14 +1,27 @@
 /** The `admin` channel: one request and its answer to a connection, as JSON. */
 import type { WebSocket } from 'ws';
 import { z } from 'zod';
+import { backupName } from '../spec/backup.ts';
 import type { PeerIdentity } from './credentials.ts';
 import { connectPeer, type Destination } from './dial.ts';
+
+/** A primary's order to write a base backup that holds the entries up to `minSeq`. */
+const baseOrderSchema = z.object({
+  id: z.string(),
+  name: z.string().regex(/^[a-z0-9][-a-z0-9.]*$/),
+  timeline: z.string().regex(/^[-0-9a-f]+$/),
+  shardCount: z.int().positive(),
+  minSeq: z.int(),
+});
+export type BaseOrder = z.infer<typeof baseOrderSchema>;
 
 /** What a member can be asked. */
 export const memberRequestSchema = z.discriminatedUnion('ask', [
   z.object({ ask: z.literal('status') }),
   z.object({ ask: z.literal('verify') }),
   z.object({ ask: z.literal('promote') }),
+  z.object({ ask: z.literal('backup'), name: backupName }),
+  z.object({ ask: z.literal('base'), order: baseOrderSchema }),
   z.object({ ask: z.literal('switchover'), to: z.string().optional() }),
 ]);
 export type MemberRequest = z.infer<typeof memberRequestSchema>;

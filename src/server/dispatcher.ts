@@ -47,6 +47,9 @@ export interface DispatcherParts {
 
 /** Decides what becomes of each request: it is forwarded, refused, routed, queued, made to wait, or run. */
 export class Dispatcher {
+  /** While set, the answer to every command that Redis would refuse while it loads its data. */
+  whileLoading: ReplyError | undefined;
+
   constructor(private readonly parts: DispatcherParts) {}
 
   dispatch(session: Session, args: Bytes[]): void {
@@ -58,6 +61,7 @@ export class Dispatcher {
     session.lastRow = row;
     const refusal = this.findRefusal(session, row, args);
     if (refusal !== undefined) return this.reject(session, row, refusal);
+    if (this.whileLoading && !row.flags.has('loading')) return this.reject(session, row, this.whileLoading);
     if (this.parts.runner.router?.route(session, row, args)) return;
     if (row.writes && !this.isWritable(session)) return this.reject(session, row, READ_ONLY);
     const importing = row.writes && this.parts.importHold.writeRefusal;

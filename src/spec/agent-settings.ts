@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { type ClusterSpec, clusterSpec } from './cluster.ts';
 import { check, describeProblem } from './problems.ts';
 
-const { autoscale, keyPrefixes, durability, storage, failover, replication, logLevel } = clusterSpec.shape;
+const { autoscale, keyPrefixes, durability, storage, failover, replication, backup, restore, logLevel } =
+  clusterSpec.shape;
 
 /** The part of a spec that a member acts on. It is given to the agent as a JSON file. */
 const schema = z.strictObject({
@@ -12,6 +13,8 @@ const schema = z.strictObject({
   storage: storage.unwrap().omit({ size: true, class: true, whenDeleted: true, whenScaled: true }).prefault({}),
   failover,
   replication,
+  backup,
+  restore,
   logLevel,
 });
 

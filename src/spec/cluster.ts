@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { autoscale, MAX_SHARDS } from './autoscale.ts';
+import { backupSpec, restoreSpec } from './backup.ts';
 import { integer, objectName, size, stringMap, withCel } from './fields.ts';
 import { importSpec } from './import.ts';
 import { podTemplate, resources } from './pod-template.ts';
@@ -102,6 +103,10 @@ const fields = z.strictObject({
   failover: failover.prefault({}).describe('When a primary is replaced, and what that may cost.'),
   replication: replication.prefault({}).describe('How replicas follow the primary and serve reads.'),
   import: importSpec.optional().describe('Data to bring in from Redis, once, while the cluster is still empty.'),
+  backup: backupSpec.optional().describe('Backups on a schedule, and continuous archiving of the log.'),
+  restore: restoreSpec
+    .optional()
+    .describe('What a new cluster starts from. It serves nothing until that is all there.'),
   logLevel: z.enum(['debug', 'info', 'warn', 'error']).default('info').describe('The least that members log.'),
   auth: auth.prefault({}).describe('Passwords and ACL users.'),
   tls: tls.prefault({}).describe('Encryption in transit.'),
@@ -123,7 +128,11 @@ const fields = z.strictObject({
 });
 
 export const clusterSpec = withCel(
-  fields,
+  withCel(
+    fields,
+    '!has(self.restore) || has(oldSelf.restore)',
+    'restore is for a new cluster, and cannot be added later',
+  ),
   'self.?tls.?enabled.orValue(false) == oldSelf.?tls.?enabled.orValue(false) || oldSelf.?hibernated.orValue(false)',
   'members with and without TLS cannot talk to each other: set hibernated to true first, then change tls.enabled',
 );

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { BACKUP_KIND, backupName, backupRequestSpec, backupRequestStatus } from './backup.ts';
 import { API_GROUP, CLUSTER_KIND, clusterName, clusterSpec } from './cluster.ts';
 import { structuralSchema } from './json-schema.ts';
 import { clusterStatus } from './status.ts';
@@ -50,6 +51,21 @@ export const customResources: readonly CustomResource[] = [
       statusReplicasPath: '.status.replicas',
       labelSelectorPath: '.status.selector',
     },
+  },
+  {
+    kind: BACKUP_KIND,
+    shortNames: [],
+    description:
+      'A request for one backup of a VeloCluster, under this name. Deleting it leaves the backup to retention.',
+    name: backupName,
+    spec: backupRequestSpec.describe('What to back up.'),
+    status: backupRequestStatus.optional().describe('How far it has come.'),
+    columns: [
+      { name: 'Cluster', type: 'string', jsonPath: '.spec.cluster' },
+      { name: 'Phase', type: 'string', jsonPath: '.status.phase' },
+      { name: 'As of', type: 'string', jsonPath: '.status.time' },
+      { name: 'Message', type: 'string', jsonPath: '.status.message' },
+    ],
   },
 ];
 

@@ -35,7 +35,9 @@ export const clusterStatus = z.object({
     .array(condition)
     .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
     .optional()
-    .describe('`Ready`, `Degraded` and `Progressing`, each with a reason and a message.'),
+    .describe(
+      '`Ready`, `Degraded`, `Progressing` and, with `spec.backup`, `BackedUp`, each with a reason and a message.',
+    ),
   shards: z.array(shard).optional().describe("Each shard's epoch, primary and members."),
   resharding: z
     .object({ shards: count, movedSlots: count, plannedSlots: count })

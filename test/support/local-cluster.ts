@@ -37,12 +37,12 @@ export class LocalCluster {
   runner!: ChildProcess;
   private readonly clients: RespClient[] = [];
 
-  /** Resolves once the cluster is ready. */
-  static async start(spec: object = {}, program = VELO) {
+  /** Resolves once the cluster is ready, unless told not to wait. */
+  static async start(spec: object = {}, program = VELO, { waits = true } = {}) {
     const { base, release } = await claimPorts();
     const cluster = new LocalCluster(base, release, program);
     cluster.edit(spec);
-    await cluster.up().catch(async (error) => {
+    await cluster.up({ waits }).catch(async (error) => {
       await cluster.stop();
       throw error;
     });
@@ -62,11 +62,11 @@ export class LocalCluster {
     fs.renameSync(`${this.manifest}.new`, this.manifest);
   }
 
-  async up() {
+  async up({ waits = true } = {}) {
     const args = [this.program, 'up', this.manifest, '--data', this.data, '--port', String(this.port)];
     this.runner = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'pipe'] });
     for (const stream of [this.runner.stdout, this.runner.stderr]) stream?.on('data', (data) => (this.output += data));
-    await this.ready();
+    if (waits) await this.ready();
   }
 
   /** Ends the runner, and keeps the data. */

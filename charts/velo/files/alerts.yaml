@@ -99,6 +99,29 @@ groups:
           summary: "Shard {{ $labels.shard }} of {{ $labels.namespace }}/{{ $labels.velo_cluster }} keeps failing to hand slots over."
           runbook_url: docs/runbook.md#velomovestalled
 
+      - alert: VeloArchiveFailing
+        expr: max by (namespace, velo_cluster, shard) (velo_archive_overdue_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The archived log of shard {{ $labels.shard }} of {{ $labels.namespace }}/{{ $labels.velo_cluster }} is {{ $value | humanizeDuration }} behind."
+          runbook_url: docs/runbook.md#veloarchivefailing
+
+      - alert: VeloArchiveGap
+        expr: increase(velo_archive_gaps_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Some moments of shard {{ $labels.shard }} of {{ $labels.namespace }}/{{ $labels.velo_cluster }} can never be restored."
+          runbook_url: docs/runbook.md#veloarchivegap
+
+      - alert: VeloBackupStale
+        expr: max by (namespace, velo_cluster, shard) (velo_backup_overdue_seconds) > 7200
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The backup of shard {{ $labels.shard }} of {{ $labels.namespace }}/{{ $labels.velo_cluster }} is {{ $value | humanizeDuration }} late."
+          runbook_url: docs/runbook.md#velobackupstale
+
       - alert: VeloOperatorDown
         expr: absent(velo_operator_leader == 1)
         for: 2m

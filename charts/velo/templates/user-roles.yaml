@@ -11,7 +11,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-{{ $role }}: "true"
 rules:
   - apiGroups: [velokv.io]
-    resources: [veloclusters, veloclusters/scale]
+    resources: [veloclusters, veloclusters/scale, velobackups]
     verbs: {{ toJson $verbs }}
 {{- end }}
 {{- end }}

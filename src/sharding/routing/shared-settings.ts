@@ -23,6 +23,7 @@ const TABLES: readonly Bytes[] = [SCRIPTS_KEY, LIBRARIES_KEY];
 
 /** Set in a shard's system space by its first copy. */
 const COPIED_KEY: Bytes = 'settings-copied';
+export const SHARED_KEYS: readonly Bytes[] = [...TEXTS, ...TABLES];
 
 const outlineSchema = z.object({ header: z.string(), names: z.array(z.string()) }).nullable();
 const additionSchema = z

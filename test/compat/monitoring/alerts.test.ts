@@ -33,6 +33,9 @@ const HEALTHY = {
   [member('velo_certificate_expiry_timestamp_seconds', ',certificate="client"')]: '2000000+0',
   [member('velo_move_retries_total')]: '0+0',
   [member('velo_slots_leaving')]: '100+0',
+  [member('velo_archive_overdue_seconds')]: '50+0',
+  [member('velo_archive_gaps_total')]: '0+0',
+  [member('velo_backup_overdue_seconds')]: '7000+0',
   velo_operator_leader: '1+0',
 };
 
@@ -64,6 +67,9 @@ const CASES = [
     'VeloCertificateExpiring',
   ],
   ['a move that keeps failing', { [member('velo_move_retries_total')]: '0+5' }, 'VeloMoveStalled'],
+  ['a repository out of reach', { [member('velo_archive_overdue_seconds')]: '0+60' }, 'VeloArchiveFailing'],
+  ['a gap in the archive', { [member('velo_archive_gaps_total')]: '0 0 1+0' }, 'VeloArchiveGap'],
+  ['a late backup', { [member('velo_backup_overdue_seconds')]: '7000+60' }, 'VeloBackupStale'],
   ['no operator', { velo_operator_leader: undefined }, 'VeloOperatorDown'],
   ['no leader', { velo_operator_leader: '0+0' }, 'VeloOperatorDown'],
 ];

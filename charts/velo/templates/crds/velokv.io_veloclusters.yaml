@@ -390,6 +390,155 @@ spec:
                       type: boolean
                   required:
                     - source
+                backup:
+                  description: Backups on a schedule, and continuous archiving of the log.
+                  type: object
+                  properties:
+                    destination:
+                      type: object
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 512
+                          pattern: ^(s3:\/\/[a-z0-9][-a-z0-9.]+(\/[-\w][-\w.]*)*\/?|\/[^\n]+)$
+                          description: "`s3://bucket/prefix`, or the absolute path of a directory."
+                        endpoint:
+                          description: The S3 server. There is no default.
+                          type: string
+                          maxLength: 512
+                          pattern: ^https?:\/\/([-\w.]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?\/?$
+                        region:
+                          default: us-east-1
+                          description: The region to sign requests for.
+                          type: string
+                          maxLength: 64
+                          pattern: ^[-\w]+$
+                        credentialsSecret:
+                          description: On Kubernetes, a Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and maybe `AWS_SESSION_TOKEN`
+                            and `ca.crt`.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        claimName:
+                          description: On Kubernetes, the ReadWriteMany PersistentVolumeClaim that the directory is in.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        credentialsFile:
+                          description: Without Kubernetes, a file that sets the same variables, as `NAME=value` lines.
+                          type: string
+                          maxLength: 1024
+                          pattern: ^\/[^\n]+$
+                        caFile:
+                          description: Without Kubernetes, the authority that signed the server's certificate.
+                          type: string
+                          maxLength: 1024
+                          pattern: ^\/[^\n]+$
+                      required:
+                        - url
+                      x-kubernetes-validations:
+                        - rule: "!self.url.startsWith('s3:') || (has(self.endpoint) && (has(self.credentialsSecret) ||
+                            has(self.credentialsFile)))"
+                          message: an s3:// url needs an endpoint, and credentialsSecret or credentialsFile
+                      description: Where the repository is. It belongs to one cluster.
+                    schedule:
+                      default: 0 3 * * *
+                      description: "When base backups are taken: a cron schedule, in UTC."
+                      type: string
+                      maxLength: 128
+                      pattern: ^(@[a-z]+|[-\w*/,#?]+( +[-\w*/,#?]+){4,5})$
+                    archiveIntervalSeconds:
+                      default: 10
+                      description: How often the log is archived, and so about the most that losing every volume can lose.
+                      type: integer
+                      minimum: 1
+                      maximum: 3600
+                    retention:
+                      description: What is kept. Whatever neither field needs is deleted.
+                      default: {}
+                      type: object
+                      properties:
+                        days:
+                          default: 7
+                          description: Any moment of this many days can be restored.
+                          type: integer
+                          minimum: 0
+                          maximum: 3650
+                        backups:
+                          default: 2
+                          description: This many of the newest backups are kept, however old.
+                          type: integer
+                          minimum: 1
+                          maximum: 1000
+                  required:
+                    - destination
+                restore:
+                  description: What a new cluster starts from. It serves nothing until that is all there.
+                  type: object
+                  properties:
+                    source:
+                      type: object
+                      properties:
+                        url:
+                          type: string
+                          maxLength: 512
+                          pattern: ^(s3:\/\/[a-z0-9][-a-z0-9.]+(\/[-\w][-\w.]*)*\/?|\/[^\n]+)$
+                          description: "`s3://bucket/prefix`, or the absolute path of a directory."
+                        endpoint:
+                          description: The S3 server. There is no default.
+                          type: string
+                          maxLength: 512
+                          pattern: ^https?:\/\/([-\w.]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?\/?$
+                        region:
+                          default: us-east-1
+                          description: The region to sign requests for.
+                          type: string
+                          maxLength: 64
+                          pattern: ^[-\w]+$
+                        credentialsSecret:
+                          description: On Kubernetes, a Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and maybe `AWS_SESSION_TOKEN`
+                            and `ca.crt`.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        claimName:
+                          description: On Kubernetes, the ReadWriteMany PersistentVolumeClaim that the directory is in.
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        credentialsFile:
+                          description: Without Kubernetes, a file that sets the same variables, as `NAME=value` lines.
+                          type: string
+                          maxLength: 1024
+                          pattern: ^\/[^\n]+$
+                        caFile:
+                          description: Without Kubernetes, the authority that signed the server's certificate.
+                          type: string
+                          maxLength: 1024
+                          pattern: ^\/[^\n]+$
+                      required:
+                        - url
+                      x-kubernetes-validations:
+                        - rule: "!self.url.startsWith('s3:') || (has(self.endpoint) && (has(self.credentialsSecret) ||
+                            has(self.credentialsFile)))"
+                          message: an s3:// url needs an endpoint, and credentialsSecret or credentialsFile
+                      description: Another cluster's repository. It is only read.
+                    backup:
+                      description: The backup to restore.
+                      type: string
+                      maxLength: 128
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    time:
+                      description: The moment to restore. With neither this nor `backup`, the latest that is archived.
+                      type: string
+                      maxLength: 40
+                      format: date-time
+                      pattern: ^(?:(?:\d\d[2468][048]|\d\d[13579][26]|\d\d0[48]|[02468][048]00|[13579][26]00)-02-29|\d{4}-(?:(?:0[13578]|1[02])-(?:0[1-9]|[12]\d|3[01])|(?:0[469]|11)-(?:0[1-9]|[12]\d|30)|(?:02)-(?:0[1-9]|1\d|2[0-8])))T(?:(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:Z|([+-](?:[01]\d|2[0-3]):[0-5]\d)))$
+                  required:
+                    - source
+                  x-kubernetes-validations:
+                    - rule: "!has(self.backup) || !has(self.time)"
+                      message: give backup or time, not both
                 logLevel:
                   default: info
                   description: The least that members log.
@@ -755,6 +904,8 @@ spec:
                   description: Removes every pod and keeps the volumes, until set back.
                   type: boolean
               x-kubernetes-validations:
+                - rule: "!has(self.restore) || has(oldSelf.restore)"
+                  message: restore is for a new cluster, and cannot be added later
                 - rule: self.?tls.?enabled.orValue(false) == oldSelf.?tls.?enabled.orValue(false) || oldSelf.?hibernated.orValue(false)
                   message: "members with and without TLS cannot talk to each other: set hibernated to true first, then change tls.enabled"
             status:
@@ -766,7 +917,7 @@ spec:
                   type: integer
                   minimum: 0
                 conditions:
-                  description: "`Ready`, `Degraded` and `Progressing`, each with a reason and a message."
+                  description: "`Ready`, `Degraded`, `Progressing` and, with `spec.backup`, `BackedUp`, each with a reason and a message."
                   type: array
                   items:
                     type: object
