@@ -45,7 +45,7 @@ image: build ## Write the container image velo:dev to build/velo.tar
 
 e2e: image ## Test on a three-node Kubernetes, started here. Needs root, Go and the packages in .ci/run
 	test/kube/cluster.sh build
-	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand --testTimeout 300000 $(ARGS)
+	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand --forceExit --testTimeout 300000 $(ARGS)
 
 generate: $(INSTALLED) ## Rewrite the CRDs and the reference pages from src/spec and the command table
 	$(BIN)/tsx scripts/generate.ts

@@ -37,6 +37,8 @@ export async function portForward({ connection }: KubeClient, pod: Ref, port: nu
     if (channel !== DATA_CHANNEL) stream.destroy(new Error(`port ${port} of pod ${pod.name}: ${payload.toString()}`));
     else if (!stream.push(payload)) socket.pause();
   });
+  // A refusal can come with the handshake itself, before the caller is there to hear of it.
+  socket.once('open', () => socket.pause());
   socket.on('close', () => stream.push(null));
 
   try {

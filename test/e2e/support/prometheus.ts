@@ -4,8 +4,11 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { stringify } from 'yaml';
+import { kinds } from '../../../src/kube/kinds.ts';
 import { freePort } from '../../support/redis-server.ts';
-import { eventually, KUBECONFIG } from './kubernetes.ts';
+import { api, eventually } from './kubernetes.ts';
+
+const TARGETS = 'targets.json';
 
 const meta = (name: string) => `__meta_kubernetes_${name.replaceAll(/\W/g, '_')}`;
 const keep = (name: string, regex: string) => ({ action: 'keep', source_labels: [meta(name)], regex });
@@ -18,8 +21,9 @@ function scrapeConfigOf({ metadata, spec }) {
     job_name: metadata.name,
     scrape_interval: endpoint.interval,
     honor_labels: endpoint.honorLabels ?? false,
-    kubernetes_sd_configs: [{ role: 'pod', kubeconfig_file: KUBECONFIG, namespaces: { names } }],
+    file_sd_configs: [{ files: [TARGETS] }],
     relabel_configs: [
+      keep('namespace', names.join('|') || '.*'),
       ...Object.entries(spec.selector.matchLabels ?? {}).map(([key, value]) => keep(`pod_label_${key}`, String(value))),
       ...(spec.selector.matchExpressions ?? []).map(({ key }) => keep(`pod_labelpresent_${key}`, 'true')),
       keep('pod_container_port_name', endpoint.port),
@@ -27,6 +31,30 @@ function scrapeConfigOf({ metadata, spec }) {
       { source_labels: [meta('pod_name')], target_label: 'pod' },
     ],
   };
+}
+
+/** Debian builds Prometheus without Kubernetes discovery, so this lists the pods as that would. */
+async function discoverPods(directory: string) {
+  const { items } = await api.list(kinds.pod, {});
+  const groups = items
+    .filter(({ status }) => status?.podIP)
+    .flatMap(({ metadata, spec, status }) => {
+      const labels = Object.entries(metadata.labels ?? {}).flatMap(([key, value]) => [
+        [meta(`pod_label_${key}`), value],
+        [meta(`pod_labelpresent_${key}`), 'true'],
+      ]);
+      const pod = {
+        ...Object.fromEntries(labels),
+        [meta('namespace')]: metadata.namespace,
+        [meta('pod_name')]: metadata.name,
+      };
+      return (spec!.containers[0].ports ?? []).map(({ name, containerPort }) => ({
+        targets: [`${status!.podIP}:${containerPort}`],
+        labels: { ...pod, [meta('pod_container_port_name')]: name },
+      }));
+    });
+  fs.writeFileSync(path.join(directory, 'next'), JSON.stringify(groups));
+  fs.renameSync(path.join(directory, 'next'), path.join(directory, TARGETS));
 }
 
 /** A real Prometheus, set up from the chart's PodMonitors and PrometheusRule, with each alert's wait cut short. */
@@ -39,6 +67,8 @@ export class Prometheus {
     const config = { global: { evaluation_interval: '1s' }, rule_files: ['rules.yaml'], scrape_configs };
     fs.writeFileSync(path.join(directory, 'rules.yaml'), stringify({ groups: hurried }));
     fs.writeFileSync(path.join(directory, 'config.yaml'), stringify(config));
+
+    await discoverPods(directory);
 
     const address = `127.0.0.1:${await freePort()}`;
     const flags = ['--config.file=config.yaml', '--storage.tsdb.path=data', `--web.listen-address=${address}`];
@@ -58,6 +88,7 @@ export class Prometheus {
   ) {}
 
   async get(route: string, parameters = {}) {
+    await discoverPods(this.directory);
     const answer = await (
       await fetch(`http://${this.address}/api/v1/${route}?${new URLSearchParams(parameters)}`)
     ).json();
