@@ -27,7 +27,7 @@ export class AgentProcess {
   /** It has been started, and not asked to stop. */
   wanted: boolean = false;
   listening: boolean = false;
-  private takingClient: boolean = false;
+  private offer: { readonly socket: Socket; refused(): void } | undefined;
   private child: ChildProcess | undefined;
   private exited: Promise<void> = Promise.resolve();
   private restart: NodeJS.Timeout | undefined;
@@ -38,9 +38,9 @@ export class AgentProcess {
     return this.child?.pid;
   }
 
-  /** Clients are passed one at a time, so that a frozen or dying agent takes no more than one with it. */
+  /** Clients are passed one at a time, so that a frozen agent holds up no more than one. */
   get available(): boolean {
-    return this.listening && !this.takingClient;
+    return this.listening && this.offer === undefined;
   }
 
   start(): void {
@@ -68,10 +68,14 @@ export class AgentProcess {
     clearTimeout(deadline);
   }
 
-  /** Gives the agent a client's connection, as if it had accepted it itself. Only while `available`. */
-  handOver(socket: Socket): void {
-    this.takingClient = true;
-    this.child?.send('client', socket, (error) => error && socket.destroy());
+  /**
+   * Gives the agent a client's connection, as if it had accepted it itself. Only while `available`. An agent confirms
+   * before it reads, so if it dies first, the connection is untouched, and `refused` can offer it to another.
+   */
+  handOver(socket: Socket, refused: () => void): void {
+    this.offer = { socket, refused };
+    // Sending fails only if the agent is dying, which `supervise` deals with.
+    this.child?.send('client', socket, { keepOpen: true }, () => undefined);
   }
 
   private async supervise(child: ChildProcess): Promise<void> {
@@ -83,7 +87,8 @@ export class AgentProcess {
     child.on('error', (error) => (lastWords += error.message));
     child.on('message', () => {
       this.listening = true;
-      this.takingClient = false;
+      this.offer?.socket.destroy();
+      this.offer = undefined;
       this.options.onAvailable();
     });
 
@@ -92,6 +97,8 @@ export class AgentProcess {
     });
     this.child = undefined;
     this.listening = false;
+    this.offer?.refused();
+    this.offer = undefined;
     if (!this.wanted) return;
     this.restart = setTimeout(() => this.start(), RESTART_DELAY_MS);
     this.options.onDeath(how, lastWords.trim().replace(/^error: /, ''));

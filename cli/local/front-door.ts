@@ -47,7 +47,7 @@ export class FrontDoor {
       const available = candidates.filter((agent) => agent.available);
 
       if (available.length > 0) {
-        available[this.turn++ % available.length].handOver(socket);
+        available[this.turn++ % available.length].handOver(socket, () => this.enqueue(socket));
       } else if (isOverdue && candidates.length === 0) {
         socket.destroy();
       } else {
@@ -66,7 +66,7 @@ export class FrontDoor {
 
   private enqueue(socket: Socket): void {
     socket.on('error', () => socket.destroy());
-    if (this.waiting.length >= MAX_WAITING_CLIENTS) socket.destroy();
+    if (!this.server.listening || this.waiting.length >= MAX_WAITING_CLIENTS) socket.destroy();
     else this.waiting.push({ socket, sinceMs: performance.now() });
     this.dispatch();
   }

@@ -54,6 +54,16 @@ test('an edit adds replicas, and a killed primary is replaced and started again'
   expect((await cluster.members()).map((member) => member.pid)).not.toContain(pid);
 });
 
+test('a client that connects as the primary dies is served by its successor', async () => {
+  const { pid } = await cluster.primary();
+  process.kill(pid, 'SIGSTOP');
+  const replies = [await cluster.connect(), await cluster.connect()].map((client) => client.call('INCR', 'once'));
+  await cluster.status();
+  process.kill(pid, 'SIGKILL');
+  expect((await Promise.all(replies)).sort()).toEqual([1, 2]);
+  await expectMembers(3);
+});
+
 test("an edit takes replicas away, the primary's too", async () => {
   expect((await cluster.velo('switchover', '--to', 'demo-0-2')).code).toBe(0);
   const leaver = await cluster.primary();

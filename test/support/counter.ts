@@ -23,7 +23,8 @@ export class Counter {
   }
 
   private async keepCounting(increment: () => Promise<unknown>) {
-    for (; this.running; await sleep(1)) {
+    while (this.running) {
+      await sleep(1);
       try {
         const count = Number(await increment());
         if (count !== this.count + 1) this.surprises.push(`${count} came after ${this.count}`);
