@@ -27,7 +27,12 @@ build/venv/installed: test/compat/clients/python/requirements.txt
 	build/venv/bin/pip install --quiet --requirement $<
 	@touch $@
 
-compat: build build/venv/installed ## Compare with a real Redis 7.0, and run real client libraries
+build/s3-venv/installed: test/compat/backup/requirements.txt
+	python3 -m venv --clear build/s3-venv
+	build/s3-venv/bin/pip install --quiet --requirement $<
+	@touch $@
+
+compat: build build/venv/installed build/s3-venv/installed ## Compare with a real Redis 7.0, and run real client libraries
 	$(JEST) --maxWorkers 2
 
 chaos: build ## Check linearizability under real faults (root, Go, nftables). CHAOS_SECONDS=1800 CHAOS_SEED=2 runs long
@@ -43,7 +48,7 @@ bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="spe
 image: build ## Write the container image velo:dev to build/velo.tar
 	scripts/image.sh
 
-e2e: image ## Test on a three-node Kubernetes, started here. Needs root, Go and the packages in .ci/run
+e2e: image build/s3-venv/installed ## Test on a three-node Kubernetes, started here. Needs root, Go and the packages in .ci/run
 	test/kube/cluster.sh build
 	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand --forceExit --testTimeout 300000 $(ARGS)
 

@@ -1,5 +1,6 @@
 import type { Suite } from '../suite.ts';
 import { kubernetes } from './kubernetes.ts';
+import { backup } from './backup.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { footprint } from './footprint.ts';
@@ -23,5 +24,6 @@ export const suites: readonly Suite[] = [
   // Shards, backups and import
   resharding,
   routing,
+  backup,
   moving,
 ];

@@ -53,7 +53,7 @@ export class S3Client {
   async send(request: S3Request): Promise<S3Response> {
     for (let attempt = 1; ; attempt++) {
       const outcome = await this.exchange(await this.sign(request), request).catch((error: Error) => error);
-      if (!(outcome instanceof Error) && (!outcome.code || request.expected?.includes(outcome.code))) return outcome;
+      if ('status' in outcome && (!outcome.code || request.expected?.includes(outcome.code))) return outcome;
       if (attempt === ATTEMPTS || !mayPass(outcome)) {
         throw new BackupError(`${request.method} ${this.endpoint.origin}${request.path} failed: ${describe(outcome)}`);
       }
@@ -127,7 +127,7 @@ async function readResponse(response: http.IncomingMessage, method: string): Pro
 
 function mayPass(outcome: S3Response | Error): boolean {
   return (
-    outcome instanceof Error ||
+    !('status' in outcome) ||
     outcome.status >= 500 ||
     outcome.status === 429 ||
     PASSING_CODES.includes(outcome.code ?? '')
@@ -135,7 +135,7 @@ function mayPass(outcome: S3Response | Error): boolean {
 }
 
 function describe(outcome: S3Response | Error): string {
-  if (outcome instanceof Error) return outcome.message || String((outcome as NodeJS.ErrnoException).code);
+  if (!('status' in outcome)) return outcome.message || String((outcome as NodeJS.ErrnoException).code);
   const message = textOf(outcome.body.toString(), 'Message');
   return `${outcome.code}${message ? ` (${message})` : ''}`.slice(0, MAX_QUOTED_LENGTH);
 }
