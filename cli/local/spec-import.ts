@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { importArguments, type ImportSpec } from '../../src/spec/import.ts';
 
-const CLI_PROGRAM = fileURLToPath(new URL('../main.js', import.meta.url));
+const CLI_PROGRAM = fileURLToPath(new URL('main.js', import.meta.url));
 const PROGRESS = /^(\w+): /;
 
 /** Carries out a manifest's `import`, in a process of its own, as the operator does with a Job. */
