@@ -9,7 +9,7 @@ export const KUBECONFIG = `${process.env.KUBE_DIR ?? '/var/tmp/velo-kube'}/kubec
 export const OPERATOR_NAMESPACE = 'velo-system';
 export const IMAGE = 'velo:dev';
 /** Generous, since one small machine plays the control plane and three nodes. Nothing waits longer than it must. */
-export const PATIENCE_MS = Number(process.env.E2E_PATIENCE_MS ?? 120_000);
+export const PATIENCE_MS = 120_000;
 
 export const api = connect({ kubeconfig: KUBECONFIG });
 
