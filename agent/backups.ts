@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { rmSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { BaseTaker } from '../src/backup/base-taker.ts';
@@ -34,9 +35,12 @@ export class Backups {
     const { member, sharding, volume, settings, log } = parts;
     const openRepository = (): Promise<Repository> => this.openRepository();
     this.taker = new BaseTaker({ member, log: volume.log, shard: sharding.directory.self, openRepository });
+    // A restore that this member's death cut short may be finished by another.
+    const scratchDirectory = volume.disk.pathOf('restore');
+    rmSync(scratchDirectory, { recursive: true, force: true });
     this.restorer = new Restorer({
       shard: sharding,
-      scratchDirectory: volume.disk.pathOf('restore'),
+      scratchDirectory,
       scratchOptions: storeOptions(settings.current, memoryLimitBytes / 2),
       onChange: () => this.review(),
       note: (level, message) => log[level](message),

@@ -18,6 +18,7 @@ import { wholeNumber } from '../waiting.ts';
 import { claimDirectory, stopRequest } from './up.ts';
 
 const POLL_MS = 100;
+const NOT_NEW = 'that directory holds a cluster already. Choose another with --data.';
 
 interface Flags extends SourceFlags {
   readonly list?: boolean;
@@ -61,6 +62,7 @@ async function restore(url: string, file: string | undefined, flags: Flags): Pro
   await planRestore(repository, target);
 
   const directory = claimDirectory(flags.data ?? join(DEFAULT_PARENT, manifest.metadata.name), manifest);
+  if (directory.readNotice()) throw new UserError(NOT_NEW);
   const spec = {
     ...manifest.spec,
     restore: { source, ...target },
@@ -93,7 +95,7 @@ async function follow(runner: Runner, pace: Pace, startMs: number): Promise<numb
     const problem = reports.find((report) => report?.problem)?.problem;
     if (problem) throw new UserError(`nothing was restored: ${problem}`);
     if (home?.state === 'skipped' || (home?.finishedAtMs ?? Infinity) < startMs) {
-      throw new UserError('that directory holds a cluster already, and was left as it is. Choose another with --data.');
+      throw new UserError(NOT_NEW);
     }
     if (ready) return home!.timeMs!;
     if (home === undefined) pace.show('Starting', problems[0] ?? 'the members');

@@ -39,7 +39,9 @@ export async function* readBlocks(
     offset += part.length;
     held.push(part);
     heldBytes += part.length;
-    if (heldBytes < (envelopeLength(held[0]) ?? 0)) continue;
+    const lacking = (envelopeLength(held[0]) ?? 0) - heldBytes;
+    if (lacking > bytes - offset) break;
+    if (lacking > 0) continue;
 
     let data = held.length === 1 ? part : Buffer.concat(held);
     for (let length = envelopeLength(data); length && length <= data.length; length = envelopeLength(data)) {

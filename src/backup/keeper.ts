@@ -18,7 +18,8 @@ import { nextBase } from './schedule.ts';
 
 const POLL_MS = 100;
 const RETRY_MS = 3000;
-const RETENTION_INTERVAL_MS = 3_600_000;
+/** How often retention is applied, and the repository is read again in case somebody has deleted from it. */
+const REVIEW_INTERVAL_MS = 3_600_000;
 /** A backup that nobody has asked about for this long is not begun. */
 const REQUEST_LAPSES_MS = 60_000;
 const MAX_REQUESTS = 64;
@@ -54,6 +55,7 @@ export class Keeper {
   private running: { readonly name: string; fraction: number } | undefined;
   private failedMember: string | undefined;
   private archiveDueMs: number = 0;
+  private resumeDueMs: number = 0;
   private retentionDueMs: number = 0;
   private due: { readonly basis: string; readonly sinceMs: number } | undefined;
   private isStopped: boolean = false;
@@ -158,7 +160,10 @@ export class Keeper {
     if (!(await shard.ledger.confirmed()) || !(await shard.ledger.committed()) || !this.isCurrent) return false;
     this.archiveDueMs = mark.throughMs + this.spec.archiveIntervalSeconds * 1000;
     // After a failure, the repository may not be as it was left.
-    if (this.archiver === undefined || this.problems.archive) this.archiver = await this.resume(mark);
+    if (this.archiver === undefined || this.problems.archive || Date.now() > this.resumeDueMs) {
+      this.archiver = await this.resume(mark);
+      this.resumeDueMs = Date.now() + REVIEW_INTERVAL_MS;
+    }
     await this.archiver.archive(mark);
     this.archivedThroughMs = this.archiver.head.throughMs;
     return true;
@@ -236,7 +241,7 @@ export class Keeper {
 
   private async retain(): Promise<boolean> {
     if (this.archivedThroughMs === undefined || this.problems.archive || Date.now() < this.retentionDueMs) return false;
-    this.retentionDueMs = Date.now() + RETENTION_INTERVAL_MS;
+    this.retentionDueMs = Date.now() + REVIEW_INTERVAL_MS;
     await applyRetention(this.repository, this.spec.retention, Date.now()).catch((error: Error) => {
       this.retentionDueMs = 0;
       throw new BackupError(`old backups cannot be deleted: ${error.message}`);

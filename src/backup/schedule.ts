@@ -1,5 +1,5 @@
 import { parseSchedule } from '../spec/backup.ts';
-import { type Base, type Head, stamp } from './layout.ts';
+import { type Base, type Head, MAX_CLOCK_SKEW_MS, stamp } from './layout.ts';
 
 const SCHEDULED = 'scheduled-';
 
@@ -21,7 +21,10 @@ export function nextBase(schedule: string, head: Head, bases: readonly Base[], n
 
   const cron = parseSchedule(schedule);
   const scheduled = own.filter(({ name }) => name.startsWith(SCHEDULED));
-  const lastMs = Math.max(head.startedAtMs, ...scheduled.map(({ name, timeMs }) => timeOfName(name) || timeMs));
+  const lastMs = Math.max(
+    head.startedAtMs,
+    ...scheduled.map(({ name, timeMs }) => Math.min(timeOfName(name) || timeMs, timeMs + MAX_CLOCK_SKEW_MS)),
+  );
   const sinceMs = cron.nextRun(new Date(lastMs))?.getTime() ?? Infinity;
   // Of the times that were missed, only the last is made up for.
   const [latest] = cron.previousRuns(1, new Date(nowMs + 1000));

@@ -19,6 +19,6 @@ export function archivedThrough(open: () => Promise<Repository>, time: string) {
       return latestMoment(await repository.heads(), await repository.bases()) >= Date.parse(time);
     },
     90_000,
-    200,
+    500,
   );
 }

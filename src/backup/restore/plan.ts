@@ -37,7 +37,8 @@ export async function planRestore(repository: Repository, target: Target): Promi
   }
   if (sources.size === 0)
     throw new BackupError(`nothing can be restored as of ${formatTime(timeMs)}${explain(unusable)}`);
-  return { ...(await cut(repository, [...sources.values()], timeMs)), unusable };
+  const inOrder = [...sources.values()].toSorted((a, b) => a.head.shard - b.head.shard);
+  return { ...(await cut(repository, inOrder, timeMs)), unusable };
 }
 
 export function explain(unusable: readonly string[]): string {

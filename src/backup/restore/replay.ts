@@ -59,7 +59,7 @@ export class Replay {
       const { timeline, base, lastSeq } = part;
       const start =
         base === undefined ? undefined : (await repository.bases(timeline)).find(({ name }) => name === base);
-      if (base !== undefined && !start)
+      if (base !== undefined && (!start || start.at.seq > lastSeq))
         throw new BackupError(`${repository.objects.urlOf(repository.keyOf('bases', timeline, base))} is missing`);
       const afterSeq = start?.at.seq ?? 0;
       const segments = repository.chain(timeline, await repository.segments(timeline, afterSeq), afterSeq, lastSeq);

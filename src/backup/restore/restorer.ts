@@ -205,7 +205,7 @@ export class Restorer {
 
   private async openRepository(): Promise<Repository> {
     if (this.spec === undefined)
-      throw new BackupError('the restore was not finished; put spec.restore back, or run `velo restore` again');
+      throw new BackupError('the restore was not finished; put spec.restore back, or restore into a new cluster');
     const repository = await Repository.open(openObjectStore(this.spec.source));
     const { keyPrefixes } = repository.owner;
     if (JSON.stringify(keyPrefixes.map(fromText)) === JSON.stringify(keyPrefixesInUse())) return repository;

@@ -6,15 +6,17 @@ import { DirectoryStore } from '../../../src/backup/objects/directory.ts';
 import { Repository } from '../../../src/backup/repository.ts';
 import { planRestore } from '../../../src/backup/restore/plan.ts';
 import { Replay } from '../../../src/backup/restore/replay.ts';
+import { EntryKind } from '../../../src/binlog/entry.ts';
+import { NodeDisk } from '../../../src/io/node-disk.ts';
 import { Keyspace } from '../../../src/keyspace/keyspace.ts';
 import { decodeEffects } from '../../../src/keyspace/effect-codec.ts';
 import { ALL_SLOTS } from '../../../src/replication/slots.ts';
 import { OWNERSHIP_KEY } from '../../../src/sharding/ownership.ts';
 import { openStore } from '../../../src/storage/open.ts';
+import { SYSTEM_SPACE } from '../../../src/storage/store.ts';
 import { archivedThrough, noteMoment } from '../../support/backups.ts';
 import { LocalCluster } from '../../support/local-cluster.ts';
 import { Random } from '../../support/random.ts';
-import { NodeDisk } from '../../../src/io/node-disk.ts';
 
 const ACCOUNTS = Array.from({ length: 40 }, (_, index) => `account:${index}`);
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'velo-backups-'));
@@ -28,7 +30,7 @@ async function balancesAt(repository: Repository, timeMs: number) {
     slots: [ALL_SLOTS],
     scratchDirectory: path.join(root, 'scratch'),
     scratchOptions: {},
-    load: async (chunk) => store.load(chunk, 16),
+    load: async (chunk) => store.load(chunk, SYSTEM_SPACE),
     adoptSettings: async () => {},
     onProgress: () => {},
   }).run();
@@ -45,7 +47,8 @@ async function handoverTimes(repository: Repository) {
     for await (const entries of repository.entries(id, await repository.segments(id), 0, last.seq)) {
       const handovers = entries.filter(
         ({ kind, payload }) =>
-          kind === 1 && decodeEffects(payload).some((effect) => 'key' in effect && effect.key === OWNERSHIP_KEY),
+          kind === EntryKind.effects &&
+          decodeEffects(payload).some((effect) => 'key' in effect && effect.key === OWNERSHIP_KEY),
       );
       times.push(...handovers.map(({ timeMs }) => timeMs));
     }

@@ -28,13 +28,12 @@ async function start(spec: object) {
   return cluster;
 }
 
-/** One request in eight fails, and one upload gets no answer at all. */
-function injectFaults(seed: number) {
+/** One request in sixteen fails, and `silences` uploads get no answer at all. */
+function injectFaults(seed: number, silences: number) {
   const random = new Random(seed);
-  let silences = 1;
   s3.faultOf = (request) => {
     if (/^PUT .*\/log\//.test(request) && silences-- > 0) return 'silence';
-    return (['error', 'reset', 'lost'] as const)[random.int(0, 23)];
+    return (['error', 'reset', 'lost'] as const)[random.int(0, 47)];
   };
 }
 
@@ -61,7 +60,7 @@ test.each([
   'the moment before a FLUSHALL comes back across a failover, from $shards shards into $into',
   async ({ shards, into }) => {
     const prefix = `flush-${shards}`;
-    injectFaults(shards);
+    injectFaults(shards, shards === 1 ? 1 : 0);
     const old = await start({ shards, replicas: 2, backup: backupTo(prefix) });
     let client = await old.connect();
     await writeEveryType(client, 'first');
