@@ -62,10 +62,10 @@ export class Dispatcher {
     const refusal = this.findRefusal(session, row, args);
     if (refusal !== undefined) return this.reject(session, row, refusal);
     if (this.whileLoading && !row.flags.has('loading')) return this.reject(session, row, this.whileLoading);
+    const importing = row.writes && this.isWritable(session) && this.parts.importHold.writeRefusal;
+    if (importing && !row.name.startsWith('import|')) return this.reject(session, row, importing);
     if (this.parts.runner.router?.route(session, row, args)) return;
     if (row.writes && !this.isWritable(session)) return this.reject(session, row, READ_ONLY);
-    const importing = row.writes && this.parts.importHold.writeRefusal;
-    if (importing && !row.name.startsWith('import|')) return this.reject(session, row, importing);
     if (session.transaction !== undefined && row.isQueuedByMulti)
       return this.queue(session, session.transaction, { row, args });
     if (this.admit(session, row, args)) executor.execute(session, row, args);
@@ -154,7 +154,7 @@ export class Dispatcher {
   private admit(session: Session, row: Row, args: Bytes[]): boolean {
     const { member, executor } = this.parts;
     const isRestricted = executor.long !== undefined || executor.pause !== undefined || member.writeGate !== 'open';
-    if (row.usesStore && !session.connection.isConfirmed && !this.confirm(session, row, args)) return false;
+    if (row.usesStore && !this.confirm(session, row, args)) return false;
     if (isRestricted && !this.passesRestrictions(session, row, args)) return false;
     if (row.usesStore) return this.prefetch(session, row, args);
     return (
@@ -173,9 +173,10 @@ export class Dispatcher {
   }
 
   /** Makes sure that the store shows every write that was acknowledged before the request came. */
-  private confirm(session: Session, row: Row, args: Bytes[]): boolean {
+  confirm(session: Session, row: Row, args: Bytes[]): boolean {
     const { member, room } = this.parts;
     const { connection } = session;
+    if (connection.isConfirmed) return true;
     if (member.readable && member.mayRead()) return (connection.isConfirmed = true);
 
     if (!member.readable || this.hasWaitedTooLong(session)) {

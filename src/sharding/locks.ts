@@ -9,6 +9,7 @@ export class Locks {
   size: number = 0;
   private readonly held: Uint8Array = new Uint8Array(SLOT_COUNT);
   private readonly written: Uint8Array = new Uint8Array(SLOT_COUNT);
+  private readonly writers: Set<() => void> = new Set();
   private readonly barred: Set<SlotRange> = new Set();
   private readonly listeners: (() => void)[] = [];
 
@@ -34,10 +35,19 @@ export class Locks {
   /** Returns how to release it. */
   take(scope: Scope, writes: boolean): () => void {
     this.count(scope, writes, 1);
-    return () => {
+    const release = (): void => {
       this.count(scope, writes, -1);
+      this.writers.delete(release);
       this.announce();
     };
+    if (writes) this.writers.add(release);
+    return release;
+  }
+
+  /** Returns how to ask, later, whether any of the locks that are held for writing now still is. */
+  noteWriters(): () => boolean {
+    const earlier = [...this.writers];
+    return () => earlier.some((writer) => this.writers.has(writer));
   }
 
   /** Grants no new locks in the range until the returned function is called, so that it can be sealed. */

@@ -196,6 +196,14 @@ describe('a command that spans shards', () => {
     expect([...totals]).toEqual([600]);
   });
 
+  test('is refused while a live import holds writes, like any other write', async () => {
+    await client.call('IMPORT', 'BEGIN', 'importer');
+    await client.call('IMPORT', 'APPLY', 'importer', 1, Date.now(), 'bookmark', '');
+    const refusal = await client.call('MSET', ...spreadKeys('k').flatMap((key) => [key, 1])).catch(String);
+    await client.call('IMPORT', 'FORGET');
+    expect(refusal).toContain('following a Redis server');
+  });
+
   test('refuses what cannot be part of it, and does none of the rest', async () => {
     await client.call('MULTI');
     await client.call('SET', 'k', 'v');

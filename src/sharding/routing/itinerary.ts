@@ -63,11 +63,13 @@ export class Itinerary {
   /** Has a request dispatched afresh once all before it are answered. */
   postpone(args: Bytes[]): void {
     this.isAwaited = true;
+    this.session.connection.isConfirmed = false;
     this.session.connection.hold(args);
   }
 
-  /** Undefined while the shard has no known primary. */
+  /** Undefined while the shard has no known primary, and once the client has gone, since nobody would close it. */
   legTo(shard: number): Leg | undefined {
+    if (this.session.connection.isClosed) return undefined;
     const known = this.legs.get(shard);
     const line = this.shard.mesh.lineTo(shard);
     // A leg to a former primary is left only once it is idle, or requests could overtake each other.

@@ -13,6 +13,8 @@ import { HOME_SHARD } from './shared-settings.ts';
 /** Decides whether a request may touch this member's copy now. Whatever the directory believes, this is what counts. */
 export class LocalAccess {
   private owned: string = '';
+  /** For each listing that waits, whether a transaction from before it is still under way. */
+  private awaitedByListing: WeakMap<Bytes[], () => boolean> = new WeakMap();
 
   constructor(
     private readonly parts: Parts,
@@ -20,6 +22,8 @@ export class LocalAccess {
   ) {
     shard.locks.listen(() => parts.room.wakeAll());
     shard.directory.listen(() => parts.room.wakeAll());
+    // A store that is rolled back or replaced takes its locks anew.
+    parts.member.listen({ onChange: () => (this.awaitedByListing = new WeakMap()) });
     shard.holdings.listen(() => queueMicrotask(() => this.onHoldingsChanged()));
     this.onHoldingsChanged();
   }
@@ -32,20 +36,35 @@ export class LocalAccess {
   /** Makes a request wait if a transaction holds one of its slots, and returns whether it did. */
   holdBack(session: Session, row: Row, args: Bytes[], slots: readonly number[] | 'all', writes: boolean): boolean {
     const { locks } = this.shard;
-    if (locks.size === 0 || (slots !== 'all' && !slots.some((slot) => locks.blocks(slot, writes)))) return false;
+    if (locks.size === 0) return false;
+    if (row.reads && row.onlyKey === 0) return this.holdListing(session, row, args);
+    if (slots !== 'all' && !slots.some((slot) => locks.blocks(slot, writes))) return false;
     session.connection.isConfirmed = false;
     this.parts.dispatcher.awaitPrimary(session, row, args, HELD);
     return true;
+  }
+
+  /**
+   * Whether a read should wait on the primary instead. A replica that must catch up before each read may find the next
+   * transaction's lock every time.
+   */
+  isForPrimary(slots: readonly number[]): boolean {
+    const { member } = this.parts;
+    const { locks, directory } = this.shard;
+    if (member.role === 'primary' || directory.shards.length === 0) return false;
+    return slots.some((slot) => locks.blocks(slot, false)) && !member.mayRead();
   }
 
   /** A leg's request runs here, waits here, or goes back with all that follow it. */
   routeLeg(session: Session, row: Row, args: Bytes[]): boolean {
     if (session.transaction && row.isQueuedByMulti) return false;
     if (row.name === 'import|apply') return this.holdBack(session, row, args, 'all', true);
-    const slots = this.slotsOf(session, row, args);
+    const plan = row.onlyKey > 0 ? undefined : planOf(session, row, args, this.parts.watches);
+    const slots = row.name === 'scan' ? [slotOfCursor(args[1])] : (plan?.slots ?? [slotOf(args[row.onlyKey])]);
     if (!slots.every((slot) => this.shard.holdings.owns(slot)))
       return this.parts.guests.release(session, row.flags.has('blocking') ? args : undefined);
-    return this.holdBack(session, row, args, slots, row.mayWrite || row.name === 'exec');
+    const writes = plan?.writes ?? row.mayWrite;
+    return this.holdBack(session, row, args, writes && plan?.isWhole ? 'all' : slots, writes);
   }
 
   mayServeBlocked(row: Row, args: readonly Bytes[]): boolean {
@@ -62,9 +81,9 @@ export class LocalAccess {
     if (span !== undefined && span !== 'publish' && span !== 'survey' && !isOfThisShard)
       return mustStandAlone(row.name);
 
-    const { keys, roams } = planOf(session, row, args as Bytes[], this.parts.watches);
-    if (roams || keys.some(({ key }) => !this.shard.holdings.owns(slotOf(key)))) return UNDECLARED;
-    return keys.some(({ key }) => this.shard.locks.blocks(slotOf(key), row.mayWrite)) ? UNDECLARED_HELD : undefined;
+    const { slots, roams } = planOf(session, row, args as Bytes[], this.parts.watches);
+    if (roams || slots.some((slot) => !this.shard.holdings.owns(slot))) return UNDECLARED;
+    return slots.some((slot) => this.shard.locks.blocks(slot, row.mayWrite)) ? UNDECLARED_HELD : undefined;
   }
 
   portion(): Portion | undefined {
@@ -81,10 +100,18 @@ export class LocalAccess {
     return range ? range.end * POSITIONS_PER_SLOT : POSITION_COUNT;
   }
 
-  private slotsOf(session: Session, row: Row, args: Bytes[]): number[] {
-    if (row.onlyKey > 0) return [slotOf(args[row.onlyKey])];
-    if (row.name === 'scan') return [slotOfCursor(args[1])];
-    return planOf(session, row, args, this.parts.watches).keys.map(({ key }) => slotOf(key));
+  /**
+   * A transaction is acknowledged before it is applied, so a request that lists or counts keys waits for those that are
+   * under way. It does not wait for later ones, since a busy shard is never free of them.
+   */
+  private holdListing(session: Session, row: Row, args: Bytes[]): boolean {
+    const { dispatcher } = this.parts;
+    if (!dispatcher.confirm(session, row, args)) return true;
+    const isUnderWay = this.awaitedByListing.get(args) ?? this.shard.locks.noteWriters();
+    this.awaitedByListing.set(args, isUnderWay);
+    if (!isUnderWay()) return false;
+    dispatcher.awaitPrimary(session, row, args, HELD);
+    return true;
   }
 
   /** Blocked clients follow their keys. A watch cannot, since changes at the new owner would be missed. */

@@ -4,6 +4,7 @@ import type { Row } from '../../server/catalog.ts';
 import { databaseOf, keyOf } from '../../server/interests.ts';
 import type { QueuedRequest, Session } from '../../server/session.ts';
 import type { Watches } from '../../server/watches.ts';
+import { slotOf } from '../../storage/position.ts';
 import type { KeyRef } from '../../storage/store.ts';
 
 /**
@@ -35,6 +36,8 @@ export interface Plan {
   readonly requests: readonly QueuedRequest[];
   /** With those that the session watches here. */
   readonly keys: KeyRef[];
+  /** Those of the keys, each once. */
+  readonly slots: number[];
   readonly writes: boolean;
   readonly isWhole: boolean;
   /** It finds further keys as it runs. */
@@ -55,6 +58,7 @@ export function planOf(session: Session, row: Row, args: Bytes[], watches: Watch
   return {
     requests,
     keys,
+    slots: [...new Set(keys.map(({ key }) => slotOf(key)))],
     writes: session.profile.port !== 'read' && requests.some((request) => request.row.mayWrite),
     isWhole: requests.some((request) => SPANS.get(request.row.name) === 'whole'),
     roams: requests.some(roams),

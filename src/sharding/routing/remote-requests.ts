@@ -27,7 +27,6 @@ export class RemoteRequests {
   run(solo: Solo, leg: Leg | undefined, requests: readonly QueuedRequest[]): void {
     const { session, row, args } = solo;
     if (!leg) return solo.retry(UNREACHABLE);
-    if (this.parts.tracking.trackers.has(session)) this.relay.followTrackers();
     if (row.name === 'exec')
       for (const queued of [['MULTI'], ...requests.map((each) => each.args)]) leg.send(queued, ignore);
     if (row.flags.has('blocking')) {

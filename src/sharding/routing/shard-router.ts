@@ -121,13 +121,17 @@ export class ShardRouter implements Router {
   /** The common case, and the only one that is pipelined: a request for one slot can never come to span shards. */
   private routeSlot(session: Session, row: Row, args: Bytes[], slot: number): boolean {
     const { holdings, directory, locks } = this.shard;
-    if (holdings.owns(slot)) return locks.size > 0 && this.access.holdBack(session, row, args, [slot], row.mayWrite);
+    const isOwned = holdings.owns(slot);
+    if (isOwned && locks.size === 0) return false;
+    if (isOwned && !this.access.isForPrimary([slot]))
+      return this.access.holdBack(session, row, args, [slot], row.mayWrite);
     if (directory.shards.length === 0) return this.reject(session, row, NOT_FOLLOWED);
 
     const itinerary = this.itineraryOf(session);
     const leg = itinerary.legTo(directory.ownerOf(slot));
     session.lastActiveMs = Date.now();
-    if (leg && !this.parts.tracking.trackers.has(session)) itinerary.pipeline(leg, row, args, slot);
+    // The next request for a slot of this shard might run here, and overtake one that is pipelined.
+    if (leg && !isOwned && !this.parts.tracking.trackers.has(session)) itinerary.pipeline(leg, row, args, slot);
     else if (!itinerary.isSettled) itinerary.postpone(args);
     else this.remote.run(this.solo(session, row, args), leg, [{ row, args }]);
     return true;
@@ -135,28 +139,30 @@ export class ShardRouter implements Router {
 
   private routeOther(session: Session, row: Row, args: Bytes[], itinerary: Itinerary | undefined): boolean {
     const span = this.spanOf(session, row);
-    if (span === undefined && row.onlyKey === 0 && (!row.changesSession || row.name === 'multi')) return false;
+    if (span === undefined && row.onlyKey === 0 && (!row.changesSession || row.name === 'multi'))
+      return this.access.holdBack(session, row, args, [], false);
 
     const plan = planOf(session, row, args, this.parts.watches);
-    const slots = [...new Set(plan.keys.map(({ key }) => slotOf(key)))];
     const isPlain = !row.changesSession && !row.flags.has('blocking') && !plan.roams;
-    if (isPlain && slots.length === 1) return this.routeSlot(session, row, args, slots[0]);
+    if (isPlain && plan.slots.length === 1) return this.routeSlot(session, row, args, plan.slots[0]);
 
     // Anything else takes effect only after all that the client sent before it.
     if (itinerary && !itinerary.isSettled) return this.postpone(itinerary, args);
     if (itinerary?.watchedKeys.length && !this.parts.watches.has(session)) itinerary.stopWatching();
     if (span !== undefined && span !== 'whole') return this.routeSpan(session, row, args, span);
-    return this.routePlan(session, row, args, plan, slots);
+    return this.routePlan(session, row, args, plan);
   }
 
-  private routePlan(session: Session, row: Row, args: Bytes[], plan: Plan, slots: number[]): boolean {
+  private routePlan(session: Session, row: Row, args: Bytes[], plan: Plan): boolean {
     const { holdings, directory } = this.shard;
+    const { slots } = plan;
     const isExec = row.name === 'exec';
     if (isExec ? session.transaction?.failed !== false : session.transaction !== undefined) return false;
     const watched = isExec ? (this.itineraries.get(session)?.watchedKeys ?? []) : [];
     const isWhole = plan.isWhole && session.profile.port === 'store';
     const isConfined = !isWhole && !(plan.roams && directory.shards.length > 1);
-    if (isConfined && watched.length === 0 && slots.every((slot) => holdings.owns(slot))) {
+    const isHere = watched.length === 0 && slots.every((slot) => holdings.owns(slot));
+    if (isConfined && isHere && !this.access.isForPrimary(slots)) {
       return this.access.holdBack(session, row, args, plan.isWhole && plan.writes ? 'all' : slots, plan.writes);
     }
     if (directory.shards.length === 0) return this.reject(session, row, NOT_FOLLOWED);
@@ -222,6 +228,7 @@ export class ShardRouter implements Router {
 
   private solo(session: Session, row: Row, args: Bytes[]): Solo {
     session.lastActiveMs = Date.now();
+    if (this.parts.tracking.trackers.has(session)) this.relay.followTrackers();
     return new Solo(this.parts, session, row, args);
   }
 

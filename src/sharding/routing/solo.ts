@@ -44,7 +44,6 @@ export class Solo {
   retry(error: ReplyError, args: Bytes[] = this.args): void {
     const { connection } = this.session;
     this.end();
-    connection.isConfirmed = false;
     connection.resume();
     this.parts.dispatcher.awaitPrimary(this.session, this.row, args, error);
   }
@@ -57,6 +56,8 @@ export class Solo {
 
   /** Leaves the connection held, for a caller that blocks the request. */
   end(): void {
+    // What it saw elsewhere may be newer than this member's copy, and the next request must not see less.
+    this.session.connection.isConfirmed = false;
     this.session.awaitedAnswers--;
     this.session.isRunning = false;
     this.session.isBlockedElsewhere = false;

@@ -55,6 +55,7 @@ export class Participant {
   /** Mirrors the prepared records, on replicas too. */
   private readonly promised: Map<Bytes, Promised> = new Map();
   private isGrantDue: boolean = false;
+  private hasJustReleased: boolean = false;
   private epoch: number = 0;
 
   constructor(private readonly parts: ParticipantParts) {
@@ -64,7 +65,10 @@ export class Participant {
     mesh.serve(UNLOCK, (id) => this.unlock(id));
     mesh.serve(PREPARE, (request) => this.prepare(request));
     mesh.serve(DECIDE, (decision) => this.resolve(decision));
-    locks.listen(() => this.grantSoon());
+    locks.listen(() => {
+      this.hasJustReleased = true;
+      this.grantSoon();
+    });
     ledger.member.listen({ onChange: () => this.onMemberChange() });
     ledger.keyspace.listen({
       changed: (space, key) => space === SYSTEM_SPACE && key === PREPARED.key && this.mirror(),
@@ -98,13 +102,15 @@ export class Participant {
     return refusal ?? this.read(request.id, request.wants, request.scope === 'all');
   }
 
-  /** In a later turn, so that clients who waited for a slot get it before the next transaction does. */
+  /** The turn after a release is left to the clients that it woke, or a queue of transactions would shut them out. */
   private grantSoon(): void {
     if (this.isGrantDue || this.claims.size === 0) return;
     this.isGrantDue = true;
     this.parts.clock.soon(() => {
-      this.isGrantDue = false;
-      this.grant();
+      const { hasJustReleased } = this;
+      this.isGrantDue = this.hasJustReleased = false;
+      if (hasJustReleased) this.grantSoon();
+      else this.grant();
     });
   }
 

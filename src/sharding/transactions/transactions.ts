@@ -113,6 +113,7 @@ export class Transactions {
       const draft = new Keyspace(new DraftKeys(gathered));
       draft.begin(ledger.now(), work.writes);
       const result = work.run(draft);
+      if (!gathered.isLacking && draft.effectBytes > MAX_SPANNING_BYTES) return 'tooLarge';
       const parts = gathered.isLacking ? undefined : attempt.divide(draft.takeEffects());
       if (parts) return (await this.conclude(attempt, parts, work.addsData)) ?? { result };
 

@@ -1,8 +1,8 @@
-import type { RespClient } from '../../src/resp/client.ts';
-import { CommandError } from '../../src/resp/client.ts';
-import { LocalCluster } from '../support/local-cluster.ts';
-import { keyOn } from '../support/shard-keys.ts';
-import { waitFor } from '../support/wait.ts';
+import type { RespClient } from '../../../src/resp/client.ts';
+import { CommandError } from '../../../src/resp/client.ts';
+import { LocalCluster } from '../../support/local-cluster.ts';
+import { keyOn } from '../../support/shard-keys.ts';
+import { waitFor } from '../../support/wait.ts';
 
 const [NEAR, FAR] = [0, 1];
 const keyAt = (shard, stem) => keyOn(shard, stem, 2);
