@@ -140,7 +140,8 @@ describe('damage', () => {
   }
 
   test('to any byte of the data is never served, and the scrub finds whatever a read does', async () => {
-    let { disk, model, random } = await populated();
+    const { disk: original, model, random } = await populated();
+    let disk = original;
     const intact = disk.contentsOf('data');
     let caught = 0;
     for (let round = 0; round < 60; round++) {

@@ -31,8 +31,10 @@ const planOf = ({ at, seed }: Snapshot, range: PositionRange = ALL_POSITIONS) =>
 });
 
 test('a transfer resumes from its saved progress after either end loses power', async () => {
-  let { disk: sourceDisk, snapshot, model, random, driver: source } = await populated(1);
-  await source.fill(300, () => 'written after the snapshot');
+  const source = await populated(1);
+  const { model, random } = source;
+  let { disk: sourceDisk, snapshot } = source;
+  await source.driver.fill(300, () => 'written after the snapshot');
   let { disk, driver } = await populated(2, { memoryBytes: 60_000 });
   await driver.store.beginTransfer(planOf(snapshot));
   expect(driver.store.checkpoint).toEqual(ORIGIN);
