@@ -19,7 +19,7 @@ function join({ name, server }: StagedMember) {
       { shard: 1, epoch: 0, slots: [], members: [] },
     ],
   });
-  const linkTo = (listener: () => any) => ({
+  const linkTo = (listener) => ({
     send: (frame) => void setImmediate(() => listener().onFrame(frame)),
     close: () => void setImmediate(() => listener().onClose()),
   });
