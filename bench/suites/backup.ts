@@ -1,10 +1,12 @@
 import path from 'node:path';
 import { LocalCluster } from '../../test/support/local-cluster.ts';
+import { waitFor } from '../../test/support/wait.ts';
 import { jsonValue, writeEveryKey } from '../dataset.ts';
 import { peakResidentBytes } from '../process-usage.ts';
 import type { Row, Scale, Suite } from '../suite.ts';
 
 const MAX_KEYS = 2_000_000;
+const MAX_RESTORE_MS = 600_000;
 const MEGABYTE = 1e6;
 
 interface Phase {
@@ -43,8 +45,7 @@ async function trial(keys: number): Promise<Trial> {
       restored = await LocalCluster.start({ replicas: 1, restore: { source: location, backup: 'timed' } }, undefined, {
         waits: false,
       });
-      while (!(await restored.status().catch(() => undefined))?.ready)
-        await new Promise((resolve) => setTimeout(resolve, 100));
+      await waitFor('the restore', async () => (await restored!.status()).ready, MAX_RESTORE_MS, 100);
       return restored;
     });
     const found = await (await restored!.connect()).call('DBSIZE');
