@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { MAX_SHARDS } from '../../src/spec/autoscale.ts';
 import { clusterCommand } from '../aim.ts';
@@ -6,6 +7,10 @@ import { askMember, type Cluster, findMember, primaryOf } from '../cluster.ts';
 import { print } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
 import { type Patience, timeoutOption, waitUntil, wholeNumber } from '../waiting.ts';
+
+/** A busy member may be late with one report, which is no reason to refuse. */
+const STALL_PATIENCE_MS = 5000;
+const POLL_MS = 200;
 
 interface SwitchoverOptions extends Patience {
   readonly to?: string;
@@ -21,7 +26,7 @@ export function addSwitchover(program: Command): void {
 }
 
 async function switchover(cluster: Cluster, options: SwitchoverOptions): Promise<void> {
-  const shard = chooseShard(await cluster.state(), options);
+  const shard = await observeShard(cluster, options);
   const primary = primaryOf(shard);
   if (primary === undefined) throw new UserError(`there is no primary to move. See: velo status ${cluster.aim}`);
   if (primary.name === options.to) return print(`${primary.name} is the primary already.`);
@@ -39,6 +44,25 @@ async function switchover(cluster: Cluster, options: SwitchoverOptions): Promise
   print(`${successor} is the primary, in epoch ${epoch}. ${primary.name} is a replica.`);
 }
 
+async function observeShard(cluster: Cluster, options: SwitchoverOptions): Promise<ShardState> {
+  const deadlineMs = performance.now() + STALL_PATIENCE_MS;
+  for (;;) {
+    const shard = chooseShard(await cluster.state(), options);
+    const candidates = candidatesOf(shard, options.to);
+    const isSettled = primaryOf(shard) !== undefined && (candidates.length === 0 || candidates.some(canTakeOver));
+    if (isSettled || performance.now() > deadlineMs) return shard;
+    await delay(POLL_MS);
+  }
+}
+
+function candidatesOf({ members }: ShardState, to: string | undefined): MemberState[] {
+  return members.filter(({ name, role }) => role === 'replica' && name === (to ?? name));
+}
+
+function canTakeOver({ voter, state }: MemberState): boolean {
+  return voter && state === 'upToDate';
+}
+
 function chooseShard(state: ClusterState, { to, shard }: SwitchoverOptions): ShardState {
   if (to !== undefined) {
     const found = findMember(state, to).shard;
@@ -53,11 +77,11 @@ function chooseShard(state: ClusterState, { to, shard }: SwitchoverOptions): Sha
   return chosen;
 }
 
-function checkSuccessor({ members }: ShardState, to: string | undefined): void {
-  const candidates = members.filter(({ name, role }) => role === 'replica' && name === (to ?? name));
+function checkSuccessor(shard: ShardState, to: string | undefined): void {
+  const candidates = candidatesOf(shard, to);
   if (candidates.length === 0)
     throw new UserError('there is no replica to move the role to. Raise spec.replicas first.');
-  if (candidates.some(({ voter, state }) => voter && state === 'upToDate')) return;
+  if (candidates.some(canTakeOver)) return;
   const describe = ({ name, voter, state }: MemberState): string => `${name} is ${voter ? state : 'a learner'}`;
   throw new UserError(`only a voter that is caught up can take over, and ${candidates.map(describe).join(', ')}`);
 }

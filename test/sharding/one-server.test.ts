@@ -128,6 +128,14 @@ describe('the whole keyspace', () => {
     expect(await client.call('GET', 'bull:mail:50')).toBe('50');
     await expect(client.call('EVAL', script, 1, 'other:')).rejects.toThrow(/pass it in KEYS.*keyPrefixes/);
   });
+
+  test('lets a script sort by a pattern that a hash tag keeps on its shard', async () => {
+    const script = "return redis.call('sort', KEYS[1], 'by', ARGV[1])";
+    await client.call('RPUSH', '{t}list', 'a', 'b');
+    await client.call('MSET', '{t}a', 2, '{t}b', 1);
+    expect(await client.call('EVAL', script, 1, '{t}list', '{t}*')).toEqual(['b', 'a']);
+    await expect(client.call('EVAL', script, 1, '{t}list', '*{t}')).rejects.toThrow('hash tag');
+  });
 });
 
 describe('a command that spans shards', () => {
@@ -150,6 +158,13 @@ describe('a command that spans shards', () => {
     await expect(client.call('RENAME', from, to)).rejects.toThrow('hash tag');
     expect(await client.call('LLEN', from)).toBe(34 * 64 - 1);
     expect(await client.call('DEL', from, to)).toBe(2);
+  });
+
+  test('deletes more bytes than it could read', async () => {
+    const keys = range(140).map((index) => `{${keyOn(0, 'tag')}}${index}`);
+    await Promise.all(keys.map((key) => client.call('SET', key, 'x'.repeat(250_000))));
+    await expect(client.call('MGET', ...keys, keyOn(2, 'k'))).rejects.toThrow('hash tag');
+    expect(await client.call('DEL', ...keys, keyOn(2, 'k'))).toBe(keys.length);
   });
 
   test('blocks until any of its keys is written', async () => {
@@ -289,6 +304,7 @@ describe('the Redis Cluster port', () => {
     await expect(node.call('GET', foreign)).rejects.toThrow(
       new RegExp(`^MOVED \\d+ 127.0.0.1:${(await cluster.primary(1)).clusterPort}$`),
     );
+    await expect(node.call('SWAPDB', 0, 1)).rejects.toThrow('not allowed in cluster mode');
     await expect(node.call('MGET', own, foreign)).rejects.toThrow('CROSSSLOT');
     expect(await node.call('CLUSTER', 'COUNTKEYSINSLOT', slot as number)).toBe(1);
     expect(await node.call('CLUSTER', 'GETKEYSINSLOT', slot as number, 5)).toEqual([own]);

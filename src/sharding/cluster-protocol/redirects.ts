@@ -9,6 +9,8 @@ import type { Shard } from '../shard.ts';
 import { includesSlot } from '../../replication/slots.ts';
 
 const CROSS_SLOT = new ReplyError("CROSSSLOT Keys in request don't hash to the same slot");
+/** It would swap one shard's part of the two databases. */
+const CANNOT_SWAP = new ReplyError('ERR SWAPDB is not allowed in cluster mode');
 const CLUSTER_DOWN = new ReplyError('CLUSTERDOWN Hash slot not served');
 
 /**
@@ -34,7 +36,8 @@ export class Redirects {
     const requests = row.name === 'exec' ? (session.transaction?.requests ?? []) : [{ row, args }];
     const slots = new Set(requests.flatMap((request) => keysOf(request.row, request.args).map(clientSlotOf)));
     const writes = requests.some((request) => request.row.writes || (request.row.mayWrite && !request.row.reads));
-    const verdict = slots.size > 1 ? CROSS_SLOT : this.judge(session, [...slots].at(0), writes);
+    const refusal = row.name === 'swapdb' ? CANNOT_SWAP : slots.size > 1 ? CROSS_SLOT : undefined;
+    const verdict = refusal ?? this.judge(session, [...slots].at(0), writes);
 
     if (verdict === 'wait') dispatcher.awaitPrimary(session, row, args, CLUSTER_DOWN);
     else if (verdict) dispatcher.reject(session, row, verdict);

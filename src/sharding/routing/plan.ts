@@ -54,6 +54,8 @@ export function planOf(session: Session, row: Row, args: Bytes[], watches: Watch
   const requests = isExec ? (session.transaction?.requests ?? []) : [{ row, args }];
   const space = session.profile.database;
   const keys = requests.flatMap((request) => keysOf(request.row, request.args).map((key) => ({ space, key })));
+  const patterns = requests.flatMap(patternsOf);
+  for (const key of patterns.filter(isTagged)) keys.push({ space, key });
   if (isExec) for (const name of watches.keysOf(session)) keys.push({ space: databaseOf(name), key: keyOf(name) });
   return {
     requests,
@@ -61,14 +63,17 @@ export function planOf(session: Session, row: Row, args: Bytes[], watches: Watch
     slots: [...new Set(keys.map(({ key }) => slotOf(key)))],
     writes: session.profile.port !== 'read' && requests.some((request) => request.row.mayWrite),
     isWhole: requests.some((request) => SPANS.get(request.row.name) === 'whole'),
-    roams: requests.some(roams),
+    roams: !patterns.every(isTagged),
   };
 }
 
-/** SORT, with a pattern for BY or GET. */
-function roams({ row, args }: QueuedRequest): boolean {
-  return (
-    (row.name === 'sort' || row.name === 'sort_ro') &&
-    args.some((argument, index) => index > 2 && argument.includes('*'))
-  );
+/** SORT's patterns for BY and GET. */
+function patternsOf({ row, args }: QueuedRequest): Bytes[] {
+  const isSort = row.name === 'sort' || row.name === 'sort_ro';
+  return isSort ? args.filter((argument, index) => index > 2 && argument.includes('*')) : [];
+}
+
+/** With a hash tag ahead of its star, all the keys that a pattern stands for are in its own slot. */
+function isTagged(pattern: Bytes): boolean {
+  return /^[^{*]*\{[^}*]+\}/.test(pattern);
 }

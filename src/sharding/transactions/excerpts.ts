@@ -8,8 +8,24 @@ const WHOLE_STRING_BYTES = 256 * 1024;
 /** About what an element takes beyond its bytes. */
 const ELEMENT_OVERHEAD_BYTES = 16;
 
-/** Reads keys for a coordinator, as they are stored: it judges their expiry by its own time. */
+/**
+ * Reads keys for a coordinator, as they are stored: it judges their expiry by its own time. If the small values come to
+ * too much, it leaves them out, since a command such as DEL has no use for them.
+ */
 export function readExcerpts(keys: Pick<Keys, 'get'>, wants: readonly Want[]): Excerpt[] | 'tooLarge' {
+  const excerpts = readWithinBudget(keys, wants);
+  if (excerpts !== 'tooLarge') return excerpts;
+  return readWithinBudget(
+    keys,
+    wants.map((want) => ({ ...want, window: want.window ?? { around: 0, count: 0 } })),
+  );
+}
+
+export function isSmall(kind: number, bytes: number): boolean {
+  return bytes <= (kind === Kind.string ? WHOLE_STRING_BYTES : WHOLE_COLLECTION_BYTES);
+}
+
+function readWithinBudget(keys: Pick<Keys, 'get'>, wants: readonly Want[]): Excerpt[] | 'tooLarge' {
   const budget = { bytes: MAX_SPANNING_BYTES };
   const excerpts: Excerpt[] = [];
   for (const want of wants) {
@@ -36,10 +52,7 @@ function excerptOf({ kind, expiresAt, body, tree }: Stored, want: Want, budget: 
 }
 
 function spanOf(tree: Tree, kind: number, { window }: Want): { rank: number; count: number } {
-  if (!window) {
-    const isSmall = tree.bytes <= (kind === Kind.string ? WHOLE_STRING_BYTES : WHOLE_COLLECTION_BYTES);
-    return { rank: 0, count: isSmall ? tree.size : 0 };
-  }
+  if (!window) return { rank: 0, count: isSmall(kind, tree.bytes) ? tree.size : 0 };
   const count = Math.min(window.count, tree.size);
   const middle = typeof window.around === 'number' ? window.around : tree.rankOf(window.around);
   return { rank: Math.max(0, Math.min(middle - Math.floor(count / 2), tree.size - count)), count };

@@ -1,6 +1,7 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { qualify } from '../../server/interests.ts';
 import { type Element, type KeyRef, SYSTEM_SPACE } from '../../storage/store.ts';
+import { isSmall } from './excerpts.ts';
 import type { Excerpt, Reading, Want } from './protocol.ts';
 
 const FIRST_WINDOW = 16;
@@ -20,6 +21,8 @@ export class Gathered {
   counts: number[] | undefined;
   needsAllShards: boolean = false;
   private readonly keys: Map<Bytes, GatheredKey> = new Map();
+  /** Small values that were left out. A command that needs one likely needs all, and is not run again for each. */
+  private readonly omitted: Map<Bytes, Want> = new Map();
   private readonly wants: Map<Bytes, Want> = new Map();
 
   get isLacking(): boolean {
@@ -35,6 +38,10 @@ export class Gathered {
 
   wantElements({ space, key }: KeyRef, around: number | Bytes): void {
     const name = qualify(space, key);
+    if (this.omitted.has(name)) {
+      for (const [other, want] of this.omitted) this.wants.set(other, want);
+      this.omitted.clear();
+    }
     if (!this.wants.has(name))
       this.wants.set(name, { space, key, window: { around, count: this.keys.get(name)!.window } });
   }
@@ -51,7 +58,9 @@ export class Gathered {
       const known = this.keys.get(qualify(space, key)) ?? { excerpt, elements: new Map(), window: FIRST_WINDOW };
       this.keys.set(qualify(space, key), known);
       if (window) known.window *= WINDOW_GROWTH;
-      const { rank = 0, keys = [], values = [] } = excerpt?.tree ?? {};
+      const { size = 0, bytes = 0, rank = 0, keys = [], values = [] } = excerpt?.tree ?? {};
+      if (excerpt && !window && keys.length < size && isSmall(excerpt.kind, bytes))
+        this.omitted.set(qualify(space, key), { space, key, window: { around: 0, count: size } });
       for (const [offset, element] of keys.entries())
         known.elements.set(rank + offset, { key: element, value: values[offset] });
     }

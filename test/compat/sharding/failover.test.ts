@@ -10,7 +10,10 @@ const TRANSFER = "redis.call('decr', KEYS[1]); return redis.call('incr', KEYS[2]
 
 let cluster: LocalCluster;
 
-beforeAll(async () => (cluster = await LocalCluster.start({ shards: 2, replicas: 2 })));
+// A killed primary is noticed at once. One that a loaded machine stalls is not to be replaced.
+const spec = { shards: 2, replicas: 2, failover: { downAfterMs: 20_000 } };
+
+beforeAll(async () => (cluster = await LocalCluster.start(spec)));
 afterAll(() => cluster?.stop());
 
 /** Repeats `step` while `disturb` runs, and for a few steps after. */
@@ -22,8 +25,12 @@ async function during(disturb: () => Promise<unknown>, ...steps: (() => Promise<
   await Promise.all([...loops, disturb().finally(() => (isOver = true))]);
 }
 
+/** A primary keeps its role rather than hold writes for a successor that is slow. */
 async function switchOver(shard) {
-  expect(await cluster.velo('switchover', '--shard', String(shard))).toMatchObject({ code: 0, stderr: '' });
+  let outcome;
+  do outcome = await cluster.velo('switchover', '--shard', String(shard));
+  while (/did not receive every write|another change came/.test(outcome.stderr));
+  expect(outcome).toMatchObject({ code: 0, stderr: '' });
   await cluster.ready();
 }
 
