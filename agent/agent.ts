@@ -131,8 +131,7 @@ export class Agent {
       ...{ cluster, shard, name, disk, log, store },
       freshId: randomUUID(),
       clock: systemClock,
-      // Nothing is derived from the store but the server's own state, and that watches `readable`.
-      machine: { apply: (payload) => this.keyspace.apply(payload), reset: () => undefined },
+      machine: this.keyspace,
       network: peerNetwork(this.self, 'replication'),
       seeds: follow === undefined ? [] : [follow],
       settings: replicationSettings(this.settings.current),

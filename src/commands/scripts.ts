@@ -31,7 +31,7 @@ function compile(call: Call, source: Bytes): Callable {
 
 /** A member that cannot write keeps the script in its own memory only. */
 function store(call: Call, nested: NestedCalls, sha: Bytes, source: Bytes, limit: number): void {
-  if (nested.writeRefusal !== undefined) return;
+  if (nested.writeRefusal !== undefined || !call.database(SYSTEM_SPACE).writable) return;
   const stored = storedScripts(call) ?? call.database(SYSTEM_SPACE).create(SCRIPTS_KEY, Kind.hash, randomUUID());
   call.scripting.scripts.follow(stored.header);
   if (stored.size < limit && stored.get(sha) === undefined) stored.set(sha, source);

@@ -218,7 +218,6 @@ export class LocalCopy {
     this.appliedSeq = this.store.checkpoint.seq;
     this.committedSeq = Math.max(this.committedSeq, this.appliedSeq);
     this.releasedSeq = Math.max(this.releasedSeq, this.appliedSeq);
-    this.options.machine.reset();
     this.resumeApplying();
     this.listener.onChange();
   }
@@ -251,7 +250,7 @@ export class LocalCopy {
 
   private apply(entry: Entry): void {
     if (entry.kind === EntryKind.epochStart) this.store.setSeed(decodeEpochStart(entry.payload).seed);
-    else this.options.machine.apply(entry.payload, entry);
+    else this.options.machine.apply(entry.payload);
     this.store.markApplied(entry.epoch, entry.seq);
     this.appliedSeq = entry.seq;
   }

@@ -124,6 +124,10 @@ export class Member implements Serving {
     return primary?.name === this.name && this.role !== 'primary' ? undefined : primary;
   }
 
+  get isCutOff(): boolean {
+    return !this.assignment?.primary || this.tenure.replica?.primaryLost === true;
+  }
+
   get readable(): boolean {
     return this.copy.readable;
   }
@@ -265,6 +269,8 @@ export class Member implements Serving {
       },
       onAbandon: () => {
         for (const listener of this.listeners) listener.onAbandon?.();
+        // At once, so that no request that was already confirmed reads what is being dropped.
+        this.announce();
       },
       onChange: () => this.changed(),
     });
@@ -299,7 +305,7 @@ export class Member implements Serving {
     this.feeds.tick();
     this.pins.expire();
     this.upkeep.tick();
-    this.discovery.tick(!this.assignment?.primary || tenure.replica?.primaryLost === true);
+    this.discovery.tick(this.isCutOff);
     this.controllers.tick();
     this.announce();
   }

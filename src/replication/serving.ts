@@ -1,4 +1,3 @@
-import type { Entry } from '../binlog/entry.ts';
 import type { Peer } from './assignment.ts';
 
 export type Role = 'primary' | 'replica';
@@ -13,9 +12,7 @@ export type WriteGate = 'open' | 'held' | 'full';
 /** What the log's entries are applied to. */
 export interface StateMachine {
   /** Applies the effects that some primary recorded. Never called for an entry given to `append`. */
-  apply(payload: Buffer, entry: Entry): void;
-  /** The store was rolled back or replaced: whatever was derived from it is void. Entries are applied again after this. */
-  reset(): void;
+  apply(payload: Buffer): void;
 }
 
 export interface ServingListener {
@@ -51,6 +48,8 @@ export interface Serving {
   readonly epoch: number;
   /** Where to forward to. Undefined while there is no primary, and while this member is about to become it. */
   readonly primary: Peer | undefined;
+  /** There is no primary, or this member hears of none that has a quorum. */
+  readonly isCutOff: boolean;
   /** False while the store is being rolled back or filled by a full sync: it must not be touched. */
   readonly readable: boolean;
   readonly writeGate: WriteGate;

@@ -120,14 +120,8 @@ export class Executor {
 
   /** Follows up on the changes so far. Blocked clients are served before any other request can take what they wait for. */
   settle(): void {
-    const { blocking, tracking, member } = this.parts;
-    if (blocking.ready.size > 0 && !this.long && member.readable && (this.mayWrite || member.role !== 'primary')) {
-      for (const key of blocking.ready) {
-        blocking.ready.delete(key);
-        for (const waiter of blocking.waitersFor(key)) if (!this.serve(waiter, key)) break;
-      }
-    }
-    tracking.flushBroadcasts();
+    if (this.parts.blocking.ready.size > 0) this.serveReady();
+    this.parts.tracking.flushBroadcasts();
   }
 
   /** Gives up the paused command, which has written nothing, and has it dispatched afresh. */
@@ -201,6 +195,19 @@ export class Executor {
     if (this.long) return;
     call.session.connection.resume();
     room.wakeAll();
+  }
+
+  private serveReady(): void {
+    const { blocking, member } = this.parts;
+    if (this.long || !member.readable) return;
+    for (const key of blocking.ready) {
+      blocking.ready.delete(key);
+      for (const waiter of blocking.waitersFor(key)) {
+        // Serving one client can be what makes the member hold its writes.
+        if (member.role === 'primary' && !this.mayWrite) return blocking.markReady(key);
+        if (!this.serve(waiter, key)) break;
+      }
+    }
   }
 
   /** Tries a blocked request again. Returns false if the key has run out, so that those behind it need not be tried. */

@@ -30,6 +30,10 @@ export const DISK_FULL: ReplyError = new ReplyError(
 );
 const REPLY_TOO_LARGE = commandError(`the reply would be over ${MAX_REPLY_BYTES} bytes long: ask for less at a time`);
 
+/** Half of what a log entry can hold, which leaves room for the command that crosses the line. */
+const MAX_WRITTEN_BYTES = 512 * 1024 * 1024;
+const WROTE_TOO_MUCH = commandError(`this script or transaction has written more than ${MAX_WRITTEN_BYTES} bytes`);
+
 const SCRIPT_DENIALS: Readonly<Record<string, string>> = {
   command: "can't run this command or subcommand",
   key: "can't access at least one of the keys mentioned in the command arguments",
@@ -107,6 +111,7 @@ export class Runner implements Environment {
   /** Runs a command without announcing it, as when a blocked one is tried again. */
   attempt(call: Invocation, row: Row): Outcome {
     const { keyspace, tracking } = this.parts;
+    if (row.writes && keyspace.effectBytes > MAX_WRITTEN_BYTES) return WROTE_TOO_MUCH;
     keyspace.countLookups(row.reads);
     try {
       const outcome = row.command.run(call);

@@ -6,6 +6,7 @@ import { USERS_KEY } from './acl/users.ts';
 import type { Parts } from './assembly.ts';
 import { REPLICATION } from './blocking.ts';
 import { CONFIG_KEY } from './config.ts';
+import type { Link } from './forwarding/link.ts';
 import type { Session } from './session.ts';
 
 const TICK_MS = 100;
@@ -21,8 +22,8 @@ export class Upkeep {
   private areSettingsStale: boolean = false;
   private isExpiring: boolean = false;
   private isStopped: boolean = false;
-  /** The last entry that was released, and since when later ones have waited. */
-  private stall: { readonly seq: number; readonly sinceMs: number } | undefined;
+  /** The last entry that was released, and how long later ones have waited: in ticks, which a long command stops. */
+  private stall: { readonly seq: number; waitedMs: number } | undefined;
 
   constructor(private readonly parts: Parts) {
     const { keyspace, member, pubsub } = parts;
@@ -164,10 +165,11 @@ export class Upkeep {
     if (executor.pause && nowMs >= executor.pause.untilMs) executor.pause = undefined;
     executor.settle();
     if (!this.isExpiring) this.expire();
-    this.watchCommits(nowMs);
+    this.watchCommits();
     for (const session of clients.all) {
       if (member.role !== 'primary') this.follow(session);
-      this.enforceLimits(session);
+      if (session.link) this.watchLink(session.link);
+      else this.enforceLimits(session);
     }
   }
 
@@ -184,18 +186,24 @@ export class Upkeep {
   }
 
   /** A member that is cut off may never learn what became of its last entries, and its clients should go elsewhere. */
-  private watchCommits(nowMs: number): void {
+  private watchCommits(): void {
     const { member, maxHoldMs } = this.parts;
     if (member.releasedSeq >= member.appliedSeq) this.stall = undefined;
-    else if (this.stall?.seq !== member.releasedSeq) this.stall = { seq: member.releasedSeq, sinceMs: nowMs };
-    else if (nowMs - this.stall.sinceMs > maxHoldMs) this.dropUncommitted();
+    else if (this.stall?.seq !== member.releasedSeq) this.stall = { seq: member.releasedSeq, waitedMs: 0 };
+    else if ((this.stall.waitedMs += TICK_MS) > maxHoldMs) this.dropUncommitted();
+  }
+
+  /** A link that has gone silent in a partition may never close by itself. */
+  private watchLink(link: Link): void {
+    const { member, maxHoldMs } = this.parts;
+    link.cutOffMs = member.isCutOff ? link.cutOffMs + TICK_MS : 0;
+    if (link.cutOffMs > maxHoldMs) link.end();
   }
 
   private enforceLimits(session: Session): void {
     const { config, clients } = this.parts;
     const { idleTimeoutMs, outputLimits } = config.values;
     const { connection } = session;
-    if (session.link) return;
     if (connection.output.bytes > 0) outputLimits.enforce(session);
     const isIdle = idleTimeoutMs > 0 && Date.now() - session.lastActiveMs > idleTimeoutMs;
     if (isIdle && !session.isLeg && !connection.isHeld && !clients.expectsPushes(session)) clients.disconnect(session);

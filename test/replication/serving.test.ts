@@ -125,6 +125,22 @@ describe('async durability', () => {
     expect(lost.filter((each) => !load.wasRescued(each))).toEqual([]);
   });
 
+  test('tells the server that the store went back, however quickly it does', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, settings: { durability: 'async' } });
+    const { primary } = cluster;
+    const { member } = primary.running;
+    const seen = [];
+    member.listen({ onChange: () => seen.push(member.readable) });
+    cluster.network.separate(primary.name, cluster.hosts);
+    await write(cluster, 'k', 'dropped');
+    await successorOf(cluster, primary);
+    cluster.heal();
+    await cluster.until('it to follow', () => member.status().state === 'upToDate');
+    await cluster.run(100);
+    expect(seen).toContain(false);
+    expect(seen.at(-1)).toBe(true);
+  });
+
   test('runs no more than maxLagEntries ahead', async () => {
     const cluster = await SimCluster.ready({ seed: 1, settings: { durability: 'async', maxLagEntries: 5 } });
     cluster.network.separate(cluster.primary.name, cluster.hosts);

@@ -154,3 +154,59 @@ test('keys that nobody reads expire on every member', async () => {
   await waitFor('the keys to go', () => stage.replica.keyspace.database(0).size === 1);
   expect(await client.run('INFO stats')).toContain('expired_keys:300');
 });
+
+test('blocked clients wait for their turn if writes are held while they are being served', async () => {
+  const { primary } = stage;
+  const [writer, first, second] = await Promise.all([1, 2, 3].map(() => primary.connect()));
+  const popped = [first.run('BLPOP list 0')];
+  await primary.blocked(1);
+  popped.push(second.run('BLPOP list 0'));
+  await primary.blocked(2);
+  const append = primary.append.bind(primary);
+  jest.spyOn(primary, 'append').mockImplementation((payload) => {
+    const seq = append(payload);
+    if (seq === 2) primary.writeGate = 'held';
+    return seq;
+  });
+
+  await writer.run('RPUSH list a b');
+  primary.setWriteGate('open');
+  expect(await Promise.all(popped)).toEqual([
+    ['list', 'a'],
+    ['list', 'b'],
+  ]);
+});
+
+test('a new read-only script runs while writes are held', async () => {
+  const client = await stage.primary.connect();
+  stage.primary.setWriteGate('held');
+  expect(await client.run('EVAL_RO', 'return 1', 0)).toBe(1);
+});
+
+test('time in which the member could not hear of commits is not counted against them', async () => {
+  const { shard, primary } = stage;
+  const client = await primary.connect();
+  shard.commitsByItself = false;
+  const written = client.run('SET k 1');
+  await waitFor('the entry', () => shard.log.length === 1);
+  const ticks = jest.spyOn(primary.server.stats, 'sampleRate');
+  const afterTick = (work) =>
+    new Promise((resolve) => ticks.mockImplementationOnce(() => queueMicrotask(() => resolve(work()))));
+
+  // As a long script does, this takes the thread for longer than a commit may take.
+  await afterTick(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 400));
+  await afterTick(() => shard.commit());
+  expect(await written).toBe('OK');
+});
+
+test('a script or transaction stops writing before its entry outgrows the log', async () => {
+  const { primary } = stage;
+  const client = await primary.connect();
+  const { keyspace } = primary;
+  jest.spyOn(keyspace, 'effectBytes', 'get').mockImplementation(() => keyspace.database(0).size * 2 ** 30);
+
+  const script = "redis.call('set', 'a', 1) redis.call('set', 'b', 1)";
+  expect(await client.run('EVAL', script, 0)).toMatch(/^-ERR .*has written more than/);
+  const replies = await client.pipeline('MULTI', 'SET c 1', 'KEYS *', 'EXEC');
+  expect(replies[3]).toEqual([expect.stringMatching(/^-ERR .*has written more than/), ['a']]);
+});

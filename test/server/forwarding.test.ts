@@ -144,6 +144,17 @@ test('a write sent to a primary that went silent ends in a closed connection', a
   breakLinks();
 });
 
+test('a member that is cut off from the primary does not keep its clients waiting for ever', async () => {
+  const { primary, replica } = stage;
+  const [writer, subscriber] = await Promise.all([replica.connect(), replica.connect()]);
+  await Promise.all([writer.run('SET k 1'), subscriber.run('SUBSCRIBE news')]);
+  jest.spyOn(primary.server.parts.dispatcher, 'dispatch').mockImplementation(() => undefined);
+  replica.isCutOff = true;
+
+  writer.run('SET k 2').catch(() => undefined);
+  await waitFor('the connections to close', () => writer.isClosed && subscriber.isClosed, 15_000);
+});
+
 test('with no primary, commands are held, then refused; what follows a refused SELECT never runs', async () => {
   const { shard, replica } = stage;
   const [patient, refused, selecting] = await Promise.all([1, 2, 3].map(() => replica.connect()));

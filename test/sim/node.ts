@@ -136,7 +136,7 @@ export class SimNode {
       freshId: this.id,
       clock: process,
       network: network.from(process, 'peer'),
-      machine: { apply: (payload) => keyspace.apply(payload), reset: () => undefined },
+      machine: keyspace,
       reserveBytes: RESERVE_BYTES,
       seeds: this.seeds,
       disk,

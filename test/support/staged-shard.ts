@@ -22,6 +22,7 @@ export class StagedMember implements Serving {
   /** A replica that lags applies nothing until a read makes it catch up. */
   isLagging = false;
   hasLease = true;
+  isCutOff = false;
   readonly keyspace: Keyspace;
   readonly server: Server;
   readonly ports = {} as Record<Port | 'forward', number>;

@@ -19,6 +19,8 @@ export interface LinkListener {
 export class Link {
   /** The requests sent and not yet finished, the oldest first. */
   readonly unanswered: Bytes[][] = [];
+  /** For how long since it last brought anything its member has been cut off from the primary. */
+  cutOffMs: number = 0;
   private readonly sizes: number[] = [];
   private unansweredBytes: number = 0;
   private readonly decoder: RequestDecoder = new RequestDecoder(FRAME_LIMITS);
@@ -95,6 +97,7 @@ export class Link {
   }
 
   private receive(chunk: Buffer): void {
+    this.cutOffMs = 0;
     this.decoder.push(chunk);
     try {
       for (let parts = this.decoder.next(); parts && !this.isOver; parts = this.decoder.next()) this.accept(parts);
