@@ -1,4 +1,5 @@
 import { closeSync, existsSync, fsyncSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { isComplete } from '../../src/control/resharding/layout.ts';
 import { connectPeer } from '../../src/peer/dial.ts';
@@ -61,6 +62,7 @@ async function exportTo(path: string, cluster: Cluster, withFieldExpiry: boolean
 /** The file appears only once it is whole, so a failed export never takes the place of a good one. */
 async function writeWhole(path: string, fill: (write: (bytes: Buffer) => void) => Promise<void>): Promise<void> {
   if (existsSync(path) && !statSync(path).isFile()) throw new UserError(`${path} is not a regular file`);
+  if (!existsSync(dirname(path))) throw new UserError(`cannot write ${path}: there is no directory ${dirname(path)}`);
   const partial = `${path}.${process.pid}.partial`;
   const descriptor = openSync(partial, 'wx', 0o600);
   const removePartial = (): void => rmSync(partial, { force: true });

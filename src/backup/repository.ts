@@ -57,8 +57,16 @@ export class Repository {
     return bases.toSorted((a, b) => a.timeMs - b.timeMs);
   }
 
-  writeBase(base: Base): Promise<void> {
-    return this.objects.put(this.keyOf('bases', base.timeline, base.name), [encodeDocument(base)]);
+  /**
+   * A base that a deposed primary ordered can finish after one that its successor did, by when retention takes its
+   * pieces for abandoned. So it must neither replace that one, nor be listed without them.
+   */
+  async writeBase(base: Base): Promise<void> {
+    const missing = new Set(base.pieces.map(({ key }) => key));
+    for await (const { key } of this.objects.list(this.keyOf('pieces', base.timeline, ''))) missing.delete(key);
+    const [lost] = missing;
+    if (lost) throw new BackupError(`${this.objects.urlOf(lost)} was deleted before its backup was finished`);
+    await this.objects.putIfAbsent(this.keyOf('bases', base.timeline, base.name), encodeDocument(base));
   }
 
   /** Those that end at `fromSeq` or later, in the order of their ends. */

@@ -19,7 +19,9 @@ export async function applyRetention(
 
   for (const head of heads) {
     const own = bases.filter(({ timeline }) => timeline === head.id);
-    const hasEnded = head.throughMs < horizonMs - MAX_CLOCK_SKEW_MS && !own.some((base) => promised.has(base));
+    // A timeline that has only just begun is complete through no time yet.
+    const lastSignMs = Math.max(head.throughMs, head.startedAtMs);
+    const hasEnded = lastSignMs < horizonMs - MAX_CLOCK_SKEW_MS && !own.some((base) => promised.has(base));
     const anchor = own.findLast(({ timeMs }) => timeMs <= horizonMs);
     const kept = own.filter((base) => !hasEnded && (base === anchor || base.timeMs > horizonMs || promised.has(base)));
 

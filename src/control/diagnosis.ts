@@ -5,7 +5,7 @@ import { awaitsAnswers, choosePrimary, fenceAnswers, fencedVoters } from './prom
 import type { Finding } from './view.ts';
 
 const HOW_TO_FORCE =
-  'If they are gone for good, `velo promote --force` goes on without them, and may lose acknowledged writes.';
+  'If they are gone for good, `velo promote --member NAME --force` goes on without them, and may lose acknowledged writes.';
 
 /** What keeps a shard from being ready, the gravest first. `troubleOf` says why a member gives no usable status. */
 export function diagnose(seen: Observation, troubleOf: (name: string) => string): Finding | undefined {

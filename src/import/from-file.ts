@@ -24,9 +24,9 @@ export async function importFile(
   }
 
   const file = await open(path).catch((cause: NodeJS.ErrnoException) => {
-    throw new ImportError(`cannot open ${path}: ${cause.code === 'ENOENT' ? 'there is no such file' : cause.message}`, {
-      cause,
-    });
+    const hint = /^[^/]+:\d+$/.test(path) ? `. For a running Redis, say redis://${path}` : '';
+    const why = cause.code === 'ENOENT' ? `there is no such file${hint}` : cause.message;
+    throw new ImportError(`cannot open ${path}: ${why}`, { cause });
   });
   try {
     if (!(await file.stat()).isFile()) throw new ImportError(`${path} is not a regular file`);

@@ -6,6 +6,7 @@ import { Opcode, REDIS_7_4_VERSION, ValueType } from './format.ts';
 import { RdbInput, type Reading } from './input.ts';
 import type { Value } from './value.ts';
 
+const GZIP_MAGIC = '\x1f\x8b';
 const HEADER_BYTES = 9;
 const FIRST_CHECKSUMMED_VERSION = 5;
 const MODULE_NAME_ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
@@ -80,7 +81,9 @@ export class RdbReader {
 }
 
 function readVersion(input: RdbInput): number {
-  const header = /^(REDIS|VALKEY)(\d+)$/.exec(fromBuffer(input.raw(HEADER_BYTES)));
+  const start = fromBuffer(input.raw(HEADER_BYTES));
+  if (start.startsWith(GZIP_MAGIC)) throw new DecodeError('it is compressed with gzip; run gunzip on it first');
+  const header = /^(REDIS|VALKEY)(\d+)$/.exec(start);
   if (header === null) throw new DecodeError('it does not start as an RDB file does');
   const version = Number(header[2]);
   if (version > REDIS_7_4_VERSION) {

@@ -125,6 +125,36 @@ describe('an archive', () => {
     expect(fs.readdirSync(repository.objects.urlOf(repository.keyOf('pieces', archiver.head.id)))).toHaveLength(2);
   });
 
+  test('keeps a timeline that has only just begun', async () => {
+    await write(2);
+    await log.truncateAfter(2);
+    await write(3, { epoch: 2, archives: false });
+    await takeOver();
+    await applyRetention(repository, { days: 0, backups: 1 }, now());
+    expect(await repository.heads()).toContainEqual(archiver.head);
+  });
+
+  test('does not let a backup that was overtaken replace the one of its name', async () => {
+    await backUp('second', async () => {
+      await write(1);
+      await backUp('second');
+      return { data: Buffer.from('late'), next: undefined };
+    });
+    expect((await repository.bases()).at(-1)).toMatchObject({ name: 'second', at: { seq: 3 } });
+  });
+
+  test('does not list a backup that was overtaken, once retention has deleted a piece of it', async () => {
+    const put = repository.objects.put.bind(repository.objects);
+    jest.spyOn(repository.objects, 'put').mockImplementationOnce(async (key, content) => {
+      await put(key, content);
+      await write(1);
+      await backUp('newer');
+      await applyRetention(repository, { days: 1, backups: 2 }, now());
+    });
+    await expect(backUp('overtaken')).rejects.toThrow('was deleted before its backup was finished');
+    expect(await listed()).toEqual(['first', 'newer']);
+  });
+
   test('makes up for missed schedules with one backup, named for the last of them', async () => {
     await write(10, { archives: false });
     expect(nextBase('0 */3 * * *', archiver.head, await repository.bases(), now())).toEqual({

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { gzipSync } from 'node:zlib';
 import type { RespClient } from '../../src/resp/client.ts';
 import { contentsOf } from '../compat/differential/contents.ts';
 import { FAR_DEADLINE } from '../support/every-encoding.ts';
@@ -23,6 +24,7 @@ test('a file that cannot be imported whole is named with the reason, and changes
     'cut short': whole.subarray(0, -20),
     'checksum is wrong': Buffer.from(whole).fill(1, whole.length - 1),
     'does not start as an RDB file': Buffer.from('SET key value\n'),
+    'run gunzip': gzipSync(whole),
     'RDB version 80': Buffer.from('VALKEY080\xff', 'latin1'),
     friends: fs.readFileSync(fixture('module')),
   };
@@ -37,6 +39,11 @@ test('a file that cannot be imported whole is named with the reason, and changes
     }),
   );
   expect(await client.call('KEYS', '*')).toEqual(['mine']);
+});
+
+test('a path that leads nowhere is explained', async () => {
+  expect((await cluster.velo('import', '127.0.0.1:1')).stderr).toContain('say redis://127.0.0.1:1');
+  expect((await cluster.velo('export', 'absent/out.rdb')).stderr).toContain('there is no directory absent');
 });
 
 test('what is exported imports to the same contents, with field deadlines only if asked for', async () => {
