@@ -60,8 +60,8 @@ export class Session {
   link: Link | undefined;
   /** Its state has changed since the member that forwards it was last told. */
   hasChanged: boolean = true;
-  /** The last entry that it wrote, for WAIT. */
   lastReplyBytes: number = 0;
+  /** The last entry that it wrote, for WAIT. */
   lastWriteSeq: number = 0;
   /** How long its next request has already been blocked, on another member or before an interruption. */
   waitedMs: number = 0;

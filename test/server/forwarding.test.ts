@@ -48,6 +48,22 @@ test('a half-queued transaction survives a switchover, and a watch is broken by 
   for (const client of watching) expect(await client.pipeline('MULTI', 'EXEC')).toEqual(['OK', null]);
 });
 
+test('a session too large to follow the primary costs only its connection', async () => {
+  const clients = await Promise.all([stage.primary.connect(), stage.shard.members[2].connect()]);
+  for (const client of clients) await client.pipeline('MULTI', 'SET k huge');
+  // As it does for a transaction of 90 MB of control characters.
+  const { stringify } = JSON;
+  const encoding = jest.spyOn(JSON, 'stringify').mockImplementation((value) => {
+    if (value?.engagements?.transaction) throw new RangeError('Invalid string length');
+    return stringify(value);
+  });
+  await stage.shard.switchOver(stage.replica);
+  const outcomes = await Promise.allSettled(clients.map((client) => client.run('EXEC')));
+  encoding.mockRestore();
+  expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
+  expect(await (await stage.primary.connect()).run('GET k')).toBeNull();
+});
+
 test('blocked clients follow the primary, and XREAD keeps the meaning of $', async () => {
   const { shard, primary, replica } = stage;
   const popped = onEveryMember((client) => client.run('BLPOP list 0'));

@@ -90,7 +90,7 @@ const stateSchema: z.ZodType<SessionState> = z.object({
 });
 
 export function encodeGreeting(state: SessionState): Bytes {
-  return encodeRequest([GREETING, VERSION, JSON.stringify(state)]);
+  return encodeWithState([GREETING, VERSION], state);
 }
 
 /** Throws ProtocolError. */
@@ -111,7 +111,8 @@ export function decodeRecall([name, version, id]: readonly Bytes[]): number | un
 }
 
 export function encodeFrame({ replies, finishedRequests, state }: Frame): Bytes {
-  return encodeRequest([replies, String(finishedRequests), state ? JSON.stringify(state) : '']);
+  const parts = [replies, String(finishedRequests)];
+  return state ? encodeWithState(parts, state) : encodeRequest([...parts, '']);
 }
 
 /** Throws ProtocolError. */
@@ -122,6 +123,16 @@ export function decodeFrame(parts: readonly Bytes[]): Frame {
     throw new ProtocolError('a forwarding frame is malformed');
   }
   return { replies, finishedRequests, state: state === '' ? undefined : decodeState(state) };
+}
+
+/** State that is too long for a string goes as `null`. The peer refuses that, as if the link had broken. */
+function encodeWithState(parts: readonly Bytes[], state: SessionState): Bytes {
+  try {
+    return encodeRequest([...parts, JSON.stringify(state)]);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    return encodeRequest([...parts, 'null']);
+  }
 }
 
 function decodeState(json: Bytes): SessionState {
