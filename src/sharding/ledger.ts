@@ -47,6 +47,11 @@ export class Ledger {
     return member.role === 'primary' && member.readable && member.writeGate !== 'held' && !this.host.isBusy();
   }
 
+  /** Whether this is the primary, and `write` must wait. The wait ends in `isWritable`, or in a change of role. */
+  get isHeld(): boolean {
+    return this.member.role === 'primary' && !this.isWritable;
+  }
+
   get isBusy(): boolean {
     return this.host.isBusy();
   }

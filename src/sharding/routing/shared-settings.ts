@@ -113,7 +113,7 @@ export class SharedSettings {
 
   private async store(source: Bytes): Promise<void> {
     const { ledger } = this.shard;
-    while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
+    while (ledger.isHeld) await ledger.pause();
     if (!ledger.isWritable) return;
     ledger.write((system) => {
       const scripts = system.collection(SCRIPTS_KEY, Kind.hash) ?? system.create(SCRIPTS_KEY, Kind.hash, randomUUID());
@@ -140,7 +140,7 @@ export class SharedSettings {
       PULL,
       TABLES.map((key) => outline(ledger.system, key)),
     );
-    while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
+    while (ledger.isHeld) await ledger.pause();
     if (!copy || !ledger.isWritable) return false;
     ledger.write((system) => adopt(system, copy));
     return ledger.committed();

@@ -180,7 +180,7 @@ export class Participant {
   private async resolve({ id, outcome, seq }: Decision): Promise<number | null> {
     const { ledger } = this.parts;
     this.drop(id);
-    while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
+    while (ledger.isHeld) await ledger.pause();
     if (!ledger.isWritable) return null;
 
     const promised = this.promised.get(id);

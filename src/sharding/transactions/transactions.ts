@@ -109,7 +109,9 @@ export class Transactions {
     const { gathered } = attempt;
     await work.inspect?.(attempt);
     for (;;) {
-      while (ledger.isBusy) await ledger.pause();
+      while (ledger.isBusy || (work.writes && ledger.isHeld)) await ledger.pause();
+      // On a deposed primary the work would be refused its writes, and that would pass for its result.
+      if (!(work.writes ? ledger.isWritable : ledger.member.readable)) return 'lost';
       const draft = new Keyspace(new DraftKeys(gathered));
       draft.begin(ledger.now(), work.writes);
       const result = work.run(draft);
@@ -136,7 +138,7 @@ export class Transactions {
     const { ledger, directory } = this.parts;
     if ([...parts.values()].reduce((sum, part) => sum + part.length, 0) > MAX_SPANNING_BYTES) return 'tooLarge';
     if (parts.size > 0) {
-      while (ledger.member.role === 'primary' && !ledger.isWritable) await ledger.pause();
+      while (ledger.isHeld) await ledger.pause();
       // A shard is removed once it has no records, so one that is retired makes no more.
       if (!ledger.isWritable || !directory.shards.includes(directory.self)) return 'lost';
       this.decisions.begin(attempt.id, [...parts.keys()]);

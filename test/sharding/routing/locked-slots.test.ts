@@ -105,3 +105,26 @@ test.each([
   await waitFor('the answer', () => answer);
   expect(answer.given).toEqual(reply);
 });
+
+describe('a transaction that writes, and has its locks', () => {
+  function start(disturb: () => void) {
+    const run = jest.fn();
+    const work = { keys: [{ space: 0, key: 'k' }], isWhole: false, writes: true, addsData: true, patienceMs: 30_000 };
+    const verdict = shardingOf(staged.primary).transactions.run({ ...work, inspect: async () => disturb(), run });
+    return { run, verdict };
+  }
+
+  test('is not run by a deposed coordinator, where a script would be told READONLY', async () => {
+    const { run, verdict } = start(() => staged.shard.promote(staged.replica));
+    expect(await verdict).toBe('unavailable');
+    expect(run).not.toHaveBeenCalled();
+  });
+
+  test('is not run during a handover, when storing its script would leave the successor behind', async () => {
+    const { run, verdict } = start(() => staged.primary.setWriteGate('held'));
+    await waitFor('the hold', () => staged.primary.writeGate === 'held');
+    expect(run).not.toHaveBeenCalled();
+    staged.primary.setWriteGate('open');
+    expect(await verdict).toEqual({ result: undefined });
+  });
+});
