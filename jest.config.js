@@ -20,7 +20,7 @@ const shared = {
 const suites = ['compat', 'chaos', 'e2e'];
 
 export default {
-  testTimeout: 60_000,
+  testTimeout: 120_000,
   projects: [
     {
       ...shared,

@@ -3,7 +3,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LocalCluster } from '../support/local-cluster.ts';
 import { Firewall } from '../support/network/firewall.ts';
 import { Random } from '../support/random.ts';
-import { waitFor } from '../support/wait.ts';
 import { faults } from './faults.ts';
 import { History, violationsIn } from './history.ts';
 
@@ -31,7 +30,7 @@ test(
     const firewall = new Firewall();
     const cluster = await LocalCluster.start({ replicas: 3, failover: { downAfterMs: 1000 } });
     const history = new History(random.fork());
-    let injected = 0;
+    const injected = [];
 
     try {
       const members = await cluster.members();
@@ -42,8 +41,8 @@ test(
 
       const deadline = performance.now() + SECONDS * 1000;
       do {
-        for (const fault of random.shuffle(Object.values(faults))) {
-          await recovery(cluster, history);
+        for (const [name, fault] of random.shuffle(Object.entries(faults))) {
+          await recovery(cluster, history, injected.at(-1));
           const current = await cluster.members();
           const victim = random.chance(0.7) ? await cluster.primary() : random.pick(current);
           const others = random.shuffle(current.filter((member) => member.name !== victim.name));
@@ -51,11 +50,11 @@ test(
           await sleep(random.int(500, 3500));
           firewall.heal();
           await end?.();
-          injected++;
+          injected.push(`${name} (${victim.name})`);
         }
       } while (performance.now() < deadline);
 
-      await recovery(cluster, history);
+      await recovery(cluster, history, injected.at(-1));
       await history.finish(await cluster.connect());
       fs.writeFileSync('build/chaos-history.json', JSON.stringify(history.operations));
       expect(await violationsIn(history.operations)).toEqual([]);
@@ -63,7 +62,7 @@ test(
       const { epoch } = (await cluster.status()).shards[0];
       expect(epoch).toBeGreaterThan(3);
       process.stdout.write(
-        `Seed ${SEED}: ${injected} faults, ${epoch} epochs, ${history.answered} operations checked.\n`,
+        `Seed ${SEED}: ${injected.length} faults, ${epoch} epochs, ${history.answered} operations checked.\n`,
       );
     } finally {
       history.abandon();
@@ -73,8 +72,7 @@ test(
   (SECONDS + 600) * 1000,
 );
 
-async function recovery(cluster, history) {
+async function recovery(cluster, history, fault) {
   const goal = history.answered + 300;
-  await waitFor('clients to be served again', () => history.answered >= goal);
-  await cluster.ready();
+  await cluster.until(`service to resume after ${fault}`, ({ ready }) => ready && history.answered >= goal);
 }
