@@ -9,7 +9,8 @@ import { waitFor } from '../support/wait.ts';
 let authority: Awaited<ReturnType<typeof newAuthority>>;
 let password = 'first-password';
 
-const rig = useRig({}, async () => {
+// Nothing here is about silence, so a busy machine must not bring on a failover.
+const rig = useRig({ failover: { downAfterMs: 20_000 } }, async () => {
   authority = await newAuthority();
   rig.tls = await newCertificate(authority);
   writeCertificate(rig.path('tls'), rig.tls);
