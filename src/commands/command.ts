@@ -57,7 +57,7 @@ export class Unfinished {
   constructor(
     /** Works for a few more milliseconds. Like `run`, it may throw ReplyError. */
     readonly resume: () => Reply | Unfinished,
-    /** Called instead of `resume` if the member stops being primary. */
+    /** Called instead of `resume` if the member's role changes, or its store is replaced. */
     readonly abandon: () => void,
     /** What other clients are told once it has run past `busy-reply-threshold`. Without one, they wait. */
     readonly busyError?: ReplyError,

@@ -31,6 +31,7 @@ export class LocalCopy {
   private rewinding: boolean = false;
   /** An entry failed halfway, so the store shows no entry's state. */
   private torn: boolean = false;
+  private held: boolean = false;
   private applyScheduled: boolean = false;
   private pause: { readonly seq: number; readonly onReached: () => void } | undefined;
   /** Entries up to this one cannot be read back from the log. */
@@ -158,6 +159,12 @@ export class LocalCopy {
     this.resumeApplying();
   }
 
+  /** Keeps the store as it is for a reader that takes several turns. */
+  hold(isHeld: boolean): void {
+    this.held = isHeld;
+    this.resumeApplying();
+  }
+
   /** Drops the uncommitted entries after `seq`. */
   async dropAfter(seq: number): Promise<void> {
     await this.log.truncateAfter(seq);
@@ -224,7 +231,7 @@ export class LocalCopy {
 
   private canApply(): boolean {
     const limit = Math.min(this.log.lastSeq, this.pause?.seq ?? Infinity);
-    return this.appliedSeq < limit && this.readable && !this.store.congested && !this.stopped;
+    return this.appliedSeq < limit && this.readable && !this.store.congested && !this.held && !this.stopped;
   }
 
   private applyBatch(): void {

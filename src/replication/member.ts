@@ -168,6 +168,10 @@ export class Member implements Serving {
     else this.options.clock.after(TICK_MS / 5, () => done(false));
   }
 
+  holdEntries(isHeld: boolean): void {
+    this.copy.hold(isHeld);
+  }
+
   countCopies(seq: number): number {
     return this.tenure.primary?.countCopies(seq) ?? 0;
   }

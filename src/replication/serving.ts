@@ -69,6 +69,8 @@ export interface Serving {
    * False means that the role changed or the primary is out of reach: route the read again.
    */
   confirmRead(done: (confirmed: boolean) => void): void;
+  /** While held, a replica logs entries and does not apply them. A promotion or a roll-back changes the store even so. */
+  holdEntries(isHeld: boolean): void;
   /** For WAIT: how many other members have fsynced `seq`. */
   countCopies(seq: number): number;
   /** The members that follow this primary, for INFO and ROLE. */

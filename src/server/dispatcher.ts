@@ -154,7 +154,8 @@ export class Dispatcher {
   private admit(session: Session, row: Row, args: Bytes[]): boolean {
     const { member, executor } = this.parts;
     const isRestricted = executor.long !== undefined || executor.pause !== undefined || member.writeGate !== 'open';
-    if (row.usesStore && !this.confirm(session, row, args)) return false;
+    // Behind a long command it has to wait anyway, and a replica could not catch up.
+    if (row.usesStore && executor.long === undefined && !this.confirm(session, row, args)) return false;
     if (isRestricted && !this.passesRestrictions(session, row, args)) return false;
     if (row.usesStore) return this.prefetch(session, row, args);
     return (

@@ -2,7 +2,7 @@ import { Blocked, Unfinished, type Outcome } from '../commands/command.ts';
 import type { Bytes } from '../io/bytes.ts';
 import { Kind } from '../keyspace/database.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
-import type { Serving } from '../replication/serving.ts';
+import type { Role, Serving } from '../replication/serving.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { REPLICATION, type Blocking, type Waiter } from './blocking.ts';
 import type { Row } from './catalog.ts';
@@ -30,6 +30,9 @@ export interface LongCommand {
   readonly row: Row;
   readonly startMs: number;
   readonly unfinished: Unfinished;
+  /** It can go on only while these two stay as they were. */
+  readonly role: Role;
+  readonly appliedSeq: number;
 }
 
 /** CLIENT PAUSE. */
@@ -128,7 +131,7 @@ export class Executor {
   abandonLong(): void {
     if (!this.long) return;
     const { call, unfinished } = this.long;
-    this.long = undefined;
+    this.setLong(undefined);
     unfinished.abandon();
     call.session.isRunning = false;
     this.parts.room.add(call.session, [...call.args]);
@@ -139,7 +142,8 @@ export class Executor {
     const { session } = call;
     let outcome = first;
     if (outcome instanceof Unfinished) {
-      if (this.mayPause(row)) return this.suspend({ call, row, startMs, unfinished: outcome });
+      // Half of a write must never be logged, checkpointed or left behind by a change of role.
+      if (!row.writes || this.parts.keyspace.effectBytes === 0) return this.suspend(call, row, startMs, outcome);
       outcome = runner.complete(outcome, row);
     }
 
@@ -163,19 +167,19 @@ export class Executor {
     if (session) session.lastWriteSeq = seq;
   }
 
-  private mayPause(row: Row): boolean {
-    const { member, keyspace } = this.parts;
-    // Half of a write must never be logged, checkpointed or left behind by a change of role.
-    if (row.writes && keyspace.effectBytes > 0) return false;
-    // A replica would apply entries during a pause, and the command would see two states.
-    return member.role === 'primary';
+  /** A replica logs and acknowledges entries during a pause. If it applied them, the command would see two states. */
+  private setLong(long: LongCommand | undefined): void {
+    this.long = long;
+    this.parts.member.holdEntries(long !== undefined);
   }
 
-  private suspend(long: LongCommand): void {
+  private suspend(call: Invocation, row: Row, startMs: number, unfinished: Unfinished): void {
     // It has written nothing itself, but keys that it met may have expired.
     this.logEffects(undefined);
-    this.long = long;
-    long.call.session.connection.hold();
+    const { role, appliedSeq } = this.parts.member;
+    const long = { call, row, startMs, unfinished, role, appliedSeq };
+    this.setLong(long);
+    call.session.connection.hold();
     setImmediate(() => this.resume(long));
   }
 
@@ -183,13 +187,14 @@ export class Executor {
     if (this.long !== long) return;
     const { member, runner, tracking, room } = this.parts;
     const { call, row, startMs, unfinished } = long;
-    if (member.role !== 'primary') return this.abandonLong();
+    if (member.role !== long.role || member.appliedSeq !== long.appliedSeq || !member.readable)
+      return this.abandonLong();
     if (member.writeGate === 'held') {
       setTimeout(() => this.resume(long), HELD_RETRY_MS);
       return;
     }
 
-    this.long = undefined;
+    this.setLong(undefined);
     tracking.writer = call.session;
     this.conclude(call, row, startMs, runner.resume(unfinished, row));
     if (this.long) return;

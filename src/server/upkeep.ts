@@ -83,9 +83,9 @@ export class Upkeep {
     this.role = member.role;
     this.wasReadable = member.readable;
 
+    if (hasNewRole || hasNewStore) executor.abandonLong();
     if (hasNewStore) this.onStoreReplaced();
     if (hasNewRole) {
-      executor.abandonLong();
       pubsub.keepRecent(member.role === 'primary');
       this.reloadSettings();
     }

@@ -37,6 +37,18 @@ describe('reads on a replica', () => {
     expect(questions).toBe(1);
   });
 
+  test('may hold the store still without holding up commits', async () => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    const members = cluster.replicas.map(({ running }) => running.member);
+    const { appliedSeq } = members[0];
+    for (const member of members) member.holdEntries(true);
+    await write(cluster, 'k', 'v');
+    await cluster.run(5000);
+    expect([cluster.record.epoch, members[0].appliedSeq]).toEqual([1, appliedSeq]);
+    for (const member of members) member.holdEntries(false);
+    await cluster.until('the entry', () => members.every((member) => member.appliedSeq > appliedSeq));
+  });
+
   test('stay local through a failover', async () => {
     const cluster = await SimCluster.ready({ seed: 1, settings: { maxStalenessMs: 5000 } });
     await cluster.run(500);

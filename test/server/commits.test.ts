@@ -210,3 +210,24 @@ test('a script or transaction stops writing before its entry outgrows the log', 
   const replies = await client.pipeline('MULTI', 'SET c 1', 'KEYS *', 'EXEC');
   expect(replies[3]).toEqual([expect.stringMatching(/^-ERR .*has written more than/), ['a']]);
 });
+
+test('a long read on a replica pauses with its store held still, and starts again if that changes even so', async () => {
+  const { primary, replica } = stage;
+  const [writer, reader, killer] = await Promise.all([
+    primary.connect(),
+    replica.connect('read'),
+    replica.connect('read'),
+  ]);
+  const script = "local first = redis.call('get', 'k') while not redis.call('get', 'k') do end return first";
+  const killed = reader.run('EVAL_RO', script, 0);
+  await waitFor('the pause', () => replica.holdsEntries);
+  expect(await killer.run('SCRIPT KILL')).toBe('OK');
+  expect(await killed).toMatch(/killed/);
+
+  const restarted = reader.run('EVAL_RO', script, 0);
+  await waitFor('the pause', () => replica.holdsEntries);
+  await writer.run('SET k 1');
+  replica.catchUp();
+  expect(await restarted).toBe('1');
+  expect(replica.holdsEntries).toBe(false);
+});

@@ -23,6 +23,7 @@ export class StagedMember implements Serving {
   isLagging = false;
   hasLease = true;
   isCutOff = false;
+  holdsEntries = false;
   readonly keyspace: Keyspace;
   readonly server: Server;
   readonly ports = {} as Record<Port | 'forward', number>;
@@ -86,6 +87,10 @@ export class StagedMember implements Serving {
       this.catchUp();
       done(this.shard.primary?.hasLease === true);
     });
+  }
+
+  holdEntries(isHeld: boolean) {
+    this.holdsEntries = isHeld;
   }
 
   countCopies(seq: number) {
@@ -174,7 +179,7 @@ export class StagedShard {
 
   commit(seq = this.log.length) {
     this.committedSeq = seq;
-    for (const member of this.members) if (!member.isLagging) member.catchUp();
+    for (const member of this.members) if (!member.isLagging && !member.holdsEntries) member.catchUp();
     this.announce('onRelease');
   }
 
