@@ -38,10 +38,11 @@ export class LocalCluster {
   private readonly clients: RespClient[] = [];
 
   /** Resolves once the cluster is ready, unless told not to wait. */
-  static async start(spec: object = {}, program = VELO, { waits = true } = {}) {
+  static async start(spec: object = {}, program = VELO, { waits = true, dataFrom = '' } = {}) {
     const { base, release } = await claimPorts();
     const cluster = new LocalCluster(base, release, program);
     cluster.edit(spec);
+    if (dataFrom) fs.cpSync(dataFrom, cluster.data, { recursive: true });
     await cluster.up({ waits }).catch(async (error) => {
       await cluster.stop();
       throw error;
