@@ -1,10 +1,8 @@
-import type { Bytes } from './bytes.ts';
+import { type Bytes, readBytes, writeBytes } from './bytes.ts';
 
 /** Bytes that do not hold what their reader expects. */
 export class DecodeError extends Error {}
 
-/** Up to this length, copying in JavaScript beats a call into Node. */
-const SHORT_COPY_BYTES = 24;
 const MAX_VARINT_BYTES = 8;
 
 /** Builds Velo's binary formats in a growing buffer. Fixed-width numbers are little-endian. */
@@ -48,11 +46,8 @@ export class BinaryWriter {
 
   /** A byte string, after its length. */
   bytes(value: Bytes): this {
-    const count = value.length;
-    this.varint(count).reserve(count);
-    if (count > SHORT_COPY_BYTES) this.buffer.write(value, this.length, count, 'latin1');
-    else for (let index = 0; index < count; index++) this.buffer[this.length + index] = value.charCodeAt(index);
-    this.length += count;
+    this.varint(value.length).reserve(value.length);
+    this.length = writeBytes(this.buffer, this.length, value);
     return this;
   }
 
@@ -75,7 +70,7 @@ export class BinaryWriter {
 
   /** A copy of what was written. */
   toBytes(): Bytes {
-    return this.buffer.toString('latin1', 0, this.length);
+    return readBytes(this.buffer, 0, this.length);
   }
 
   /** Makes room for `count` more bytes. */
@@ -123,7 +118,7 @@ export class BinaryReader {
 
   bytes(): Bytes {
     const start = this.skip(this.varint());
-    return this.buffer.toString('latin1', start, this.offset);
+    return readBytes(this.buffer, start, this.offset);
   }
 
   /** A block written with its length, without a copy. */

@@ -1,13 +1,10 @@
-import type { Bytes } from '../io/bytes.ts';
+import { type Bytes, readBytes } from '../io/bytes.ts';
 
 /** Bytes that break the protocol or its limits. Nothing after them can be trusted, so the connection must close. */
 export class ProtocolError extends Error {}
 
 const LINE_FEED = 0x0a;
 const NO_BYTES: Buffer = Buffer.alloc(0);
-
-/** A Buffer's decoder for one encoding, which skips the argument checks of `toString`. */
-type SliceableBuffer = Buffer & { latin1Slice(start: number, end: number): Bytes };
 
 /**
  * The bytes that a decoder has received and not yet used. Chunks are joined only once there are enough of them to go
@@ -51,7 +48,7 @@ export class Input {
 
   /** A copy, so that a stored key does not keep a whole chunk alive. */
   slice(start: number, end: number): Bytes {
-    return (this.buffer as SliceableBuffer).latin1Slice(start, end);
+    return readBytes(this.buffer, start, end);
   }
 
   /** Lets go of a used-up chunk, which an idle connection would otherwise hold. */

@@ -1,5 +1,5 @@
 import type { BinaryWriter } from '../io/binary.ts';
-import type { Bytes } from '../io/bytes.ts';
+import { type Bytes, readBytes, writeBytes } from '../io/bytes.ts';
 import { type CFunction, InterpreterFault, LuaModule, type Pointer, type State } from './lua-module.ts';
 
 export const LuaType = {
@@ -15,19 +15,12 @@ export const LuaType = {
 export const REGISTRY = -10000;
 export const GLOBALS = -10002;
 
-/** Up to this length, copying in JavaScript beats a call into Node. */
-const SHORT_STRING_BYTES = 48;
 const SCRATCH_BYTES = 65536;
 const BYTECODE_MARK = '\x1b';
 
 /** `lua_Debug` and `lua_State` as a 32-bit compiler lays them out. The API has no call that says whether one may yield. */
 const DEBUG_RECORD = { bytes: 100, source: 16, currentLine: 20 } as const;
 const STATE_FIELDS = { cCalls: 52, baseCCalls: 54 } as const;
-
-/** Node's own slicing, without `toString`'s argument checks. */
-interface Latin1Buffer extends Buffer {
-  latin1Slice(start: number, end: number): string;
-}
 
 export interface SourceLine {
   readonly source: Bytes;
@@ -53,7 +46,7 @@ export class Lua extends LuaModule {
 
   string(state: State, index: number): Bytes {
     const start = this.stringAddress(state, index);
-    return (this.heap as Latin1Buffer).latin1Slice(start, start + this.lastLength);
+    return readBytes(this.heap, start, start + this.lastLength);
   }
 
   isString(state: State, index: number): boolean {
@@ -72,9 +65,7 @@ export class Lua extends LuaModule {
   pushString(state: State, value: Bytes): void {
     const { length } = value;
     const start = this.borrow(length);
-    const { heap } = this;
-    if (length > SHORT_STRING_BYTES) heap.write(value, start, length, 'latin1');
-    else for (let index = 0; index < length; index++) heap[start + index] = value.charCodeAt(index);
+    writeBytes(this.heap, start, value);
     this.pushBorrowed(state, start, length);
   }
 

@@ -1,9 +1,7 @@
 // BinaryWriter's encodings, read and written at an offset: records and leaves are searched and edited where they lie.
 import type { BinaryWriter } from '../io/binary.ts';
-import type { Bytes } from '../io/bytes.ts';
 
-/** Up to these lengths, a loop in JavaScript beats a call into Node. */
-const SHORT_STRING_BYTES = 24;
+/** Up to this length, a loop in JavaScript beats a call into Node. */
 const SHORT_RANGE_BYTES = 64;
 
 /** Reads a length, which is below 2^31. */
@@ -29,13 +27,6 @@ export function writeVarint(buffer: Buffer, start: number, value: number): numbe
   for (; rest >= 0x80; rest >>>= 7) buffer[offset++] = (rest & 0x7f) | 0x80;
   buffer[offset] = rest;
   return offset + 1;
-}
-
-export function writeBytes(buffer: Buffer, start: number, bytes: Bytes): number {
-  const count = bytes.length;
-  if (count > SHORT_STRING_BYTES) buffer.write(bytes, start, count, 'latin1');
-  else for (let index = 0; index < count; index++) buffer[start + index] = bytes.charCodeAt(index);
-  return start + count;
 }
 
 export function appendRange(writer: BinaryWriter, source: Buffer, start: number, end: number): void {

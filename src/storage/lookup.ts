@@ -1,4 +1,4 @@
-import type { Bytes } from '../io/bytes.ts';
+import { type Bytes, readBytes } from '../io/bytes.ts';
 import type { Checkpoint } from './disk/checkpoint.ts';
 import type { ValuePointer } from './disk/extent.ts';
 import type { Layers } from './layers.ts';
@@ -74,7 +74,7 @@ export class Lookup {
     const { kind, expiresAt, remindAt, shape } = record;
     if (shape !== Shape.plain && shape !== Shape.open) return this.decodePayload(record, record.payload());
     const { buffer, payloadStart, end } = record;
-    const body = payloadStart === end ? '' : buffer.toString('latin1', payloadStart, end);
+    const body = readBytes(buffer, payloadStart, end);
     return { kind, expiresAt, remindAt, body, tree: shape === Shape.open ? this.openTree(address) : undefined };
   }
 

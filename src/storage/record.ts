@@ -1,7 +1,7 @@
 import { type BinaryWriter, DecodeError } from '../io/binary.ts';
-import { type Bytes, compareBytes } from '../io/bytes.ts';
+import { type Bytes, compareBytes, readBytes, writeBytes } from '../io/bytes.ts';
 import { pointerAt, type ValuePointer } from './disk/extent.ts';
-import { appendRange, varintAt, varintLength, writeBytes, writeVarint } from './in-place.ts';
+import { appendRange, varintAt, varintLength, writeVarint } from './in-place.ts';
 
 /**
  * One version of one key, in the same form in memory, in a delta and in a key bucket:
@@ -83,7 +83,7 @@ export class KeyRecord implements RecordFields {
   }
 
   key(): Bytes {
-    return this.buffer.toString('latin1', this.keyStart, this.keyEnd);
+    return readBytes(this.buffer, this.keyStart, this.keyEnd);
   }
 
   payload(): Buffer {

@@ -1,6 +1,13 @@
-import type { Bytes } from '../../io/bytes.ts';
-import { writeBytes } from '../in-place.ts';
-import { dueTimeOf, type KeyRecord, type RecordFields, recordHasKey, recordLength, Shape, writeRecordHead } from '../record.ts';
+import { type Bytes, writeBytes } from '../../io/bytes.ts';
+import {
+  dueTimeOf,
+  type KeyRecord,
+  type RecordFields,
+  recordHasKey,
+  recordLength,
+  Shape,
+  writeRecordHead,
+} from '../record.ts';
 import type { MemoryBudget } from '../settings.ts';
 import { ABSENT, AddressIndex } from './address-index.ts';
 import { Chunk, HEADER_BYTES, MAX_CHUNK_BYTES, MAX_CHUNKS, offsetOfAddress, roomFor, slotOfAddress } from './chunk.ts';
@@ -64,7 +71,8 @@ export class RecordTable {
       const address = this.index.addressAt(cell);
       const chunk = this.chunkOf(address);
       const offset = offsetOfAddress(address);
-      if (chunk.tableAt(offset) === table && chunk.positionAt(offset) === position) records.push(chunk.recordAt(offset));
+      if (chunk.tableAt(offset) === table && chunk.positionAt(offset) === position)
+        records.push(chunk.recordAt(offset));
     }
     return records;
   }
@@ -136,7 +144,13 @@ export class RecordTable {
     this.evictDownTo(0);
   }
 
-  private makeRoom(generation: Generation, target: Target, previous: number, replacedBytes: number, room: number): number {
+  private makeRoom(
+    generation: Generation,
+    target: Target,
+    previous: number,
+    replacedBytes: number,
+    room: number,
+  ): number {
     const hash = hashOf(target.table, target.position);
     let replaced = replacedBytes;
     if (previous !== ABSENT && this.generationOf(previous) === generation.id) {
@@ -173,7 +187,8 @@ export class RecordTable {
     this.evictDownTo(this.budget.recordBytes - size);
     const slot = this.freeSlots.pop() ?? this.chunks.length;
     if (slot >= MAX_CHUNKS) throw new RangeError(`unflushed changes fill all ${MAX_CHUNKS} chunks of memory`);
-    const memory = size > this.chunkBytes ? new ArrayBuffer(size) : (this.spareMemory.pop() ?? new SharedArrayBuffer(size));
+    const memory =
+      size > this.chunkBytes ? new ArrayBuffer(size) : (this.spareMemory.pop() ?? new SharedArrayBuffer(size));
     this.heldBytes += size;
     return (this.chunks[slot] = new Chunk(slot, memory));
   }

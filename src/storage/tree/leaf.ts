@@ -1,6 +1,6 @@
 import { DecodeError } from '../../io/binary.ts';
-import type { Bytes } from '../../io/bytes.ts';
-import { varintAt, varintLength, writeBytes, writeVarint } from '../in-place.ts';
+import { type Bytes, readBytes, writeBytes } from '../../io/bytes.ts';
+import { varintAt, varintLength, writeVarint } from '../in-place.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import type { Element } from '../store.ts';
 import { allocateLeaf, keptCopy } from './leaf-memory.ts';
@@ -78,13 +78,12 @@ export class Leaf {
     const keyLength = varintAt(this.data, this.starts[index]);
     if (keyLength === 0) return '';
     const start = this.keyStart(index);
-    return this.data.toString('latin1', start, start + keyLength);
+    return readBytes(this.data, start, start + keyLength);
   }
 
   value(index: number): Bytes {
     const start = this.keyStart(index) + varintAt(this.data, this.starts[index]);
-    const end = this.starts[index + 1];
-    return start === end ? '' : this.data.toString('latin1', start, end);
+    return readBytes(this.data, start, this.starts[index + 1]);
   }
 
   element(index: number): Element {
