@@ -9,7 +9,7 @@ import { NodeDisk } from '../../src/io/node-disk.ts';
 import { peerNetwork } from '../../src/peer/network.ts';
 import { formatSlots } from '../../src/replication/slots.ts';
 import { agentSettings } from '../../src/spec/agent-settings.ts';
-import type { ClusterManifest } from '../../src/spec/cluster.ts';
+import { type ClusterManifest, MAX_REPLICAS } from '../../src/spec/cluster.ts';
 import { memberName } from '../../src/spec/names.ts';
 import { type ClusterState, type MemberState, ownReport } from '../cluster-state.ts';
 import { UserError } from '../user-error.ts';
@@ -20,6 +20,9 @@ import { FrontDoor } from './front-door.ts';
 import { LocalMember } from './local-member.ts';
 import { freeMemberPorts, LOOPBACK } from './ports.ts';
 import { SpecImport } from './spec-import.ts';
+
+/** The controller does not announce what members report of backups and restores, so that is looked at this often. */
+const REVIEW_MS = 1000;
 
 export interface RunnerOptions {
   readonly directory: DataDirectory;
@@ -39,6 +42,7 @@ export class Runner {
   private queue: Promise<unknown> = Promise.resolve();
   /** As it was at the start, until the controller has read it. */
   private firstRecord: ClusterRecord | undefined;
+  private reviews: NodeJS.Timeout | undefined;
   private stopped: boolean = false;
   private lastTrouble: string | undefined;
   private lastError: string | undefined;
@@ -82,6 +86,7 @@ export class Runner {
       }
       await this.reconcile();
     });
+    this.reviews = setInterval(() => this.noteChange(), REVIEW_MS);
   }
 
   apply(manifest: ClusterManifest): void {
@@ -92,6 +97,7 @@ export class Runner {
 
   async stop(): Promise<void> {
     this.stopped = true;
+    clearInterval(this.reviews);
     this.door.close();
     this.specImport.stop();
     this.controller.stop();
@@ -180,8 +186,12 @@ export class Runner {
   }
 
   private async ensureShard(shard: number): Promise<void> {
-    for (let ordinal = 0; ordinal < this.manifest.spec.replicas; ordinal++) {
-      await this.ensureMember(this.nameOf(shard, ordinal), shard);
+    const isRecorded = (this.controller.record ?? this.firstRecord)?.shards.some((each) => each.shard === shard);
+    for (let ordinal = 0; ordinal < MAX_REPLICAS; ordinal++) {
+      const name = this.nameOf(shard, ordinal);
+      // A shard gets its record only once every volume has answered, also those kept from when it had more members.
+      const mustAnswer = !isRecorded && existsSync(this.options.directory.volumeOf(name));
+      if (ordinal < this.manifest.spec.replicas || mustAnswer) await this.ensureMember(name, shard);
     }
   }
 

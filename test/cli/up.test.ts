@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { RECORD_FILE } from '../../cli/local/file-records.ts';
 import { VERSION } from '../../src/spec/version.ts';
 import { Ledger } from '../support/ledger.ts';
 import { LocalCluster, velo } from '../support/local-cluster.ts';
@@ -82,6 +83,21 @@ test('a killed runner leaves no agent, and the next one has the data, with fewer
   cluster.edit({ replicas: 1 });
   await cluster.up();
   await expectMembers(1);
+});
+
+test('with no record, the voters that the manifest has dropped run once more to rebuild it', async () => {
+  cluster.edit({ replicas: 2 });
+  await expectMembers(2);
+  await cluster.down();
+  fs.rmSync(path.join(cluster.data, RECORD_FILE));
+  cluster.edit({ replicas: 1 });
+  await cluster.up();
+  await expectMembers(1);
+});
+
+test('an archive that fails is announced', async () => {
+  cluster.edit({ replicas: 1, backup: { destination: { url: path.join(cluster.manifest, 'not-a-directory') } } });
+  await waitFor('the complaint', () => cluster.output.includes('Shard 0 cannot archive its log'));
 });
 
 test('a directory or a port that is in use is refused', async () => {
