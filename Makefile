@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 JEST = $(BIN)/jest --selectProjects $@ $(if $(REPORTS),--json --outputFile $(REPORTS)/$@.json)
 
 .DEFAULT_GOAL := help
-.PHONY: sim image e2e generate help build run test compat chaos bench check format clean
+.PHONY: sim image e2e generate help build run test test-long compat chaos bench check format clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-10s %s\n", $$1, $$2}' Makefile
@@ -20,6 +20,9 @@ run: build ## Run a three-member cluster on this machine
 	@node dist/cli/main.js up examples/ha.yaml
 
 test: build ## Run the unit, property, simulation and process tests
+	$(JEST) --maxWorkers 2
+
+test-long: build ## Run the slower tests of real processes: operating, resharding, restoring
 	$(JEST) --maxWorkers 2
 
 build/venv/installed: test/compat/clients/python/requirements.txt

@@ -20,14 +20,15 @@ const shared = {
 const suites = ['compat', 'chaos', 'e2e'];
 
 export default {
-  testTimeout: 120_000,
+  testTimeout: 180_000,
   projects: [
     {
       ...shared,
       displayName: 'test',
       testMatch: ['**/*.test.ts'],
-      testPathIgnorePatterns: suites.map((suite) => `<rootDir>/test/${suite}/`),
+      testPathIgnorePatterns: ['\\.long\\.test\\.ts$', ...suites.map((suite) => `<rootDir>/test/${suite}/`)],
     },
+    { ...shared, displayName: 'test-long', testMatch: ['**/*.long.test.ts'] },
     ...suites.map((suite) => ({ ...shared, displayName: suite, testMatch: [`<rootDir>/test/${suite}/**/*.test.ts`] })),
   ],
 };

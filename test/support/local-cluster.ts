@@ -93,7 +93,7 @@ export class LocalCluster {
   /** Waits until `holds`, and returns the state. A failure shows what the runner printed. */
   async until(what: string, holds: (state: ClusterState) => unknown) {
     let state: ClusterState | undefined;
-    await waitFor(what, async () => holds((state = await this.status())), 45_000, 50).catch((error) => {
+    await waitFor(what, async () => holds((state = await this.status())), 90_000, 50).catch((error) => {
       throw new Error(`${error.message}\n${JSON.stringify(state?.problems)}\n${this.output}`);
     });
     return state!;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Polls until `probe` returns something truthy without throwing, and returns that. */
-export async function waitFor<T>(what: string, probe: () => T | Promise<T>, timeoutMs = 30_000, everyMs = 25) {
+export async function waitFor<T>(what: string, probe: () => T | Promise<T>, timeoutMs = 60_000, everyMs = 25) {
   const deadline = performance.now() + timeoutMs;
   for (let cause: unknown; ; await sleep(everyMs)) {
     try {

@@ -55,4 +55,4 @@ test('scheduled backups replace older ones, and a restore of one outlasts a miss
   fs.renameSync(`${piece}.away`, piece);
   await restored.until('the restore to end', ({ ready, shards }) => ready && shards[0].epoch > 1);
   expect(await contentsOf(await restored.connect())).toEqual(expected);
-}, 180_000);
+});

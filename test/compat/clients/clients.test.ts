@@ -4,7 +4,9 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { Redis } from 'ioredis';
 import { createClient } from 'redis';
+import { NULL_ARRAY } from '../../../src/resp/reply.ts';
 import { LocalCluster } from '../../support/local-cluster.ts';
+import { waitFor } from '../../support/wait.ts';
 
 const PYTHON = path.resolve('build/venv/bin/python');
 const PROGRAMS = path.resolve('test/compat/clients/python');
@@ -58,10 +60,10 @@ test.each([{}, { RESP: 2 as const }, { RESP: 3 as const }])('node-redis works wi
     const [popped] = await Promise.all([client.blPop('jobs', 30), other.rPush('jobs', 'first')]);
     expect(popped).toEqual({ key: 'jobs', element: 'first' });
 
-    const message = await new Promise(
-      (resolve) => void other.subscribe('news', resolve).then(() => client.publish('news', 'hello')),
-    );
-    expect(message).toBe('hello');
+    const messages = [];
+    await other.subscribe('news', (message) => messages.push(message));
+    await client.publish('news', 'hello');
+    expect(await waitFor('the message', () => messages[0])).toBe('hello');
   } finally {
     client.destroy();
     other.destroy();
@@ -93,7 +95,7 @@ test('C2: with many producers and consumers on BLMOVE, each item is delivered ex
     for (;;) {
       const item = await client.call('BLMOVE', 'queue', `working:${index}`, 'LEFT', 'RIGHT', index % 2 ? 0 : 0.005);
       if (item === 'stop') return taken;
-      if (item === null) continue;
+      if (item === NULL_ARRAY) continue;
       expect(await client.call('LREM', `working:${index}`, 1, item as string)).toBe(1);
       taken.push(item);
     }

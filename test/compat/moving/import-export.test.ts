@@ -148,7 +148,7 @@ test('a live Redis of every type is imported through a cut link, a failover and 
   await waitFor('Redis to load the file', () => loadedClient.call('DBSIZE'));
   expect(await contentsOf(loadedClient)).toEqual(await contentsOf(client));
   expect(await loadedClient.call('FCALL', 'seven', 0)).toBe(7);
-}, 180_000);
+});
 
 test('a key that the source renewed in time survives an importer that lags past its first deadline', async () => {
   const { client, url } = await startRedis();

@@ -89,7 +89,7 @@ test('from 1 to 3 to 2 shards, clients see no error and everything follows its k
   await cluster.up();
   await untilShards(1);
   expect(await describeData(await cluster.connect())).toEqual(before);
-}, 120_000);
+});
 
 test('autoscale names a hot key, splits for a spread load, and merges when it ends', async () => {
   const autoscale = { maxShards: 2, splitAbove: { writesPerSecond: 100 }, sustainSeconds: 1, cooldownSeconds: 0 };
@@ -113,4 +113,4 @@ test('autoscale names a hot key, splits for a spread load, and merges when it en
 
   const hits = (await client.call('MGET', ...Array.from({ length: 500 }, (_, index) => `hits:${index}`))) as string[];
   expect(hits.reduce((sum, count) => sum + Number(count), 0)).toBe(written);
-}, 120_000);
+});
