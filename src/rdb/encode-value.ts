@@ -68,9 +68,14 @@ function writeNode(output: RdbOutput, entries: readonly StreamEntry[]): void {
 
   for (const { id, fields } of entries) {
     const [ms, sequence] = idParts(id);
-    const hasSameFields = fields.length === 2 * names.length && names.every((name, index) => name === fields[2 * index]);
+    const hasSameFields =
+      fields.length === 2 * names.length && names.every((name, index) => name === fields[2 * index]);
     const start = items.length;
-    items.push(hasSameFields ? EntryFlag.sameFields : 0, BigInt.asIntN(64, ms - baseMs), BigInt.asIntN(64, sequence - baseSequence));
+    items.push(
+      hasSameFields ? EntryFlag.sameFields : 0,
+      BigInt.asIntN(64, ms - baseMs),
+      BigInt.asIntN(64, sequence - baseSequence),
+    );
     if (!hasSameFields) items.push(fields.length / 2);
     for (const [index, field] of fields.entries()) if (!hasSameFields || index % 2 === 1) items.push(field);
     items.push(items.length - start);

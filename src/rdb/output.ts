@@ -13,7 +13,9 @@ export class RdbOutput extends BinaryWriter {
 
     const isWide = value >= 2 ** 32;
     this.uint8(isWide ? LengthTag.bits64 : LengthTag.bits32).reserve(8);
-    this.length = isWide ? this.buffer.writeBigUInt64BE(BigInt(value), this.length) : this.buffer.writeUInt32BE(Number(value), this.length);
+    this.length = isWide
+      ? this.buffer.writeBigUInt64BE(BigInt(value), this.length)
+      : this.buffer.writeUInt32BE(Number(value), this.length);
     return this;
   }
 

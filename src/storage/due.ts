@@ -1,5 +1,13 @@
 import type { Checkpoint } from './disk/checkpoint.ts';
-import { type Directory, groupAt, groupCount, groupDueAt, groupEnd, groupStart, setGroupDueAt } from './disk/directory.ts';
+import {
+  type Directory,
+  groupAt,
+  groupCount,
+  groupDueAt,
+  groupEnd,
+  groupStart,
+  setGroupDueAt,
+} from './disk/directory.ts';
 import type { Layers } from './layers.ts';
 import { ABSENT } from './memory/address-index.ts';
 import type { Chunk } from './memory/chunk.ts';
@@ -59,7 +67,8 @@ export class DueFinder {
   }
 
   private searchDisk(now: number, limit: number, found: KeyRef[]): void {
-    if (this.checkpoint !== this.layers.checkpoint || this.resets !== this.layers.resets) this.follow(this.layers.checkpoint);
+    if (this.checkpoint !== this.layers.checkpoint || this.resets !== this.layers.resets)
+      this.follow(this.layers.checkpoint);
     let left = this.directories.reduce((sum, directory) => sum + groupCount(directory), 0);
     for (let searched = 0; left > 0 && searched < MAX_GROUPS_SEARCHED && found.length < limit; left--) {
       while (this.groupIndex >= groupCount(this.directories[this.space])) {

@@ -20,7 +20,7 @@ const STEERING: readonly string[] =
 
 function* visitSlot({ db }: ServerCall, slot: number, visit: (keys: readonly Bytes[]) => boolean): Work<void> {
   const range = rangeOfSlots(slot, slot);
-  for (let { start } = range; start < range.end; ) {
+  for (let { start } = range; start < range.end;) {
     const page = db.scan({ ...range, start }, STEP_SIZE);
     if (!visit(page.keys)) return;
     start = page.next;

@@ -58,7 +58,12 @@ export function estimateSize(checkpoint: Checkpoint, range: PositionRange): Rang
   let [keyCount, diskBytes] = [0, 0];
   for (const [space, directory] of checkpoint.directories.entries()) {
     const groups = groupsOf(directory);
-    const scale = checkpoint.spaces[space].keyCount / Math.max(1, groups.reduce((sum, group) => sum + group.keyCount, 0));
+    const scale =
+      checkpoint.spaces[space].keyCount /
+      Math.max(
+        1,
+        groups.reduce((sum, group) => sum + group.keyCount, 0),
+      );
     for (const [index, group] of groups.entries()) {
       const [start, end] = [groupStart(directory, index), groupEnd(directory, index)];
       const share = Math.max(0, Math.min(end, range.end) - Math.max(start, range.start)) / (end - start);

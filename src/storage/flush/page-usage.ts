@@ -60,7 +60,8 @@ export class PageUsage {
       const to = Math.min(end, (page + 1) * PAGE_BYTES);
       const count = this.counts[page] + sign * (to - from);
       // Going on would hand out a page that holds live data.
-      if (!(count >= 0 && count <= PAGE_BYTES)) throw new Error(`page ${page} of the data file would hold ${count} bytes`);
+      if (!(count >= 0 && count <= PAGE_BYTES))
+        throw new Error(`page ${page} of the data file would hold ${count} bytes`);
       this.counts[page] = count;
       from = to;
     }
@@ -79,7 +80,7 @@ export function pagesInUse(usages: readonly PageUsage[]): Uint8Array {
 
 export function freeRuns(inUse: Uint8Array): PageRun[] {
   const runs: PageRun[] = [];
-  for (let first = inUse.indexOf(0); first >= 0; ) {
+  for (let first = inUse.indexOf(0); first >= 0;) {
     const end = inUse.indexOf(1, first);
     runs.push({ first, count: end - first });
     first = inUse.indexOf(0, end);

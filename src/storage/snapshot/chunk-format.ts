@@ -29,7 +29,12 @@ export interface ElementRun extends KeyRef {
 export type SnapshotRecord = KeyHead | ElementRun;
 
 /** Writes all of a key's record but its body, which must follow as a block. */
-export function writeKeyHead(writer: BinaryWriter, { space, key }: KeyRef, fields: RecordFields, treeSize?: number): BinaryWriter {
+export function writeKeyHead(
+  writer: BinaryWriter,
+  { space, key }: KeyRef,
+  fields: RecordFields,
+  treeSize?: number,
+): BinaryWriter {
   const { kind, expiresAt, remindAt } = fields;
   const type = treeSize === undefined ? RecordType.value : RecordType.tree;
   writer.uint8(type | (expiresAt === 0 ? 0 : EXPIRES) | (remindAt === 0 ? 0 : REMINDS));
