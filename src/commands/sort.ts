@@ -6,6 +6,7 @@ import { MemberSet } from '../keyspace/member-set.ts';
 import { limitSpan, type Span } from '../keyspace/section.ts';
 import { SortedSet } from '../keyspace/sorted-set.ts';
 import type { Reply } from '../resp/reply.ts';
+import { Allowance } from './allowance.ts';
 import { OptionReader, parseInteger } from './arguments.ts';
 import type { Call, Command } from './command.ts';
 import { commandError, SYNTAX_ERROR } from './errors.ts';
@@ -117,8 +118,11 @@ function* selectElements(call: Call, request: SortRequest): Work<Bytes[]> {
   const start = Math.min(Math.max(request.offset, 0), size);
   const { end } = limitSpan({ start, end: size }, request.count < 0 ? Infinity : request.count);
   const elements: Bytes[] = [];
+  const allowance = new Allowance();
   const read = (span: Span): Work<void> =>
-    inSteps(span, (step) => void elements.push(...readStep(db, key, kind, step)));
+    inSteps(span, (step) => {
+      for (const element of readStep(db, key, kind, step)) elements.push(allowance.spend(element));
+    });
 
   // A set has no order of its own to reverse, or to give to a stored list.
   if (request.unsorted && (kind !== Kind.set || request.destination === undefined)) {
@@ -151,8 +155,10 @@ function* sort(call: Call, mayStore: boolean): Work<Reply> {
   const request = parseRequest(call, mayStore);
   const patterns = request.gets.length > 0 ? request.gets : ['#'];
   const values: (Bytes | null)[] = [];
+  const allowance = new Allowance();
   for (const element of yield* selectElements(call, request)) {
-    for (const pattern of patterns) if (values.push(follow(call, pattern, element) ?? null) % STEP_SIZE === 0) yield;
+    for (const pattern of patterns)
+      if (values.push(allowance.spend(follow(call, pattern, element) ?? null)) % STEP_SIZE === 0) yield;
   }
   return request.destination === undefined ? values : yield* store(call.db, request.destination, values);
 }

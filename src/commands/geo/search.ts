@@ -2,6 +2,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import type { Database } from '../../keyspace/database.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
+import { Allowance } from '../allowance.ts';
 import type { Call, Command, KeySpec } from '../command.ts';
 import { keyAt, READS_KEY } from '../key-specs.ts';
 import { inSlices, inSteps, sortInSteps, type Work } from '../slices.ts';
@@ -29,6 +30,7 @@ interface Place extends ScoredMember {
 function* findPlaces(db: Database, key: Bytes, { centre, shape, unitMetres, count, any }: Query): Work<Place[]> {
   if (!centre || !shape) return [];
   const places: Place[] = [];
+  const allowance = new Allowance();
   const enough = any ? count : Infinity;
   const cells = coveringCells(shape, centre).map(scoresIn);
   for (const [least, limit] of new Map(cells.map((cell) => [cell.least, cell.limit]))) {
@@ -39,6 +41,7 @@ function* findPlaces(db: Database, key: Bytes, { centre, shape, unitMetres, coun
       for (const { member, score } of SortedSet.open(db, key)!.read(step)) {
         const point = pointOf(score);
         if (!contains(shape, centre, point)) continue;
+        allowance.spend(member);
         if (places.push({ member, score, point, distance: distance(centre, point) / unitMetres }) === enough) break;
       }
       return places.length < enough;

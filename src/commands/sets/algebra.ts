@@ -2,6 +2,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import type { Database } from '../../keyspace/database.ts';
 import { inSetOrder, MemberSet } from '../../keyspace/member-set.ts';
 import { type Reply, setReply } from '../../resp/reply.ts';
+import { Allowance } from '../allowance.ts';
 import { MAX_INT64, OptionReader, parseCount, parseIntegerBetween } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
@@ -55,7 +56,8 @@ function* union(db: Database, keys: readonly Bytes[], take: Take): Work<void> {
 
 function* resultOf(operation: Operation, db: Database, keys: readonly Bytes[]): Work<Bytes[]> {
   const members: Bytes[] = [];
-  yield* operation(db, keys, (member) => members.push(member) > 0);
+  const allowance = new Allowance();
+  yield* operation(db, keys, (member) => members.push(allowance.spend(member)) > 0);
   return members;
 }
 

@@ -4,6 +4,7 @@ import { MemberSet } from '../../keyspace/member-set.ts';
 import type { Span } from '../../keyspace/section.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
+import { Allowance } from '../allowance.ts';
 import { OptionReader, parseCount, parseDouble, parseInteger } from '../arguments.ts';
 import type { Call, Command, KeySpec } from '../command.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
@@ -126,10 +127,12 @@ function sift(
 
 function* union({ inputs, aggregate }: Request, take: Take): Work<void> {
   const totals = new Map<Bytes, number>();
+  const allowance = new Allowance();
   for (const input of smallestFirst(inputs)) {
     yield* sift(input, [], ({ member, score }) => {
       const weighted = zeroIfNaN(score * input.weight);
       const total = totals.get(member);
+      if (total === undefined) allowance.spend(member);
       totals.set(member, total === undefined ? weighted : aggregate(total, weighted));
       return true;
     });
@@ -160,7 +163,8 @@ function difference({ inputs: [first, ...others] }: Request, take: Take): Work<v
 
 function* resultOf(operation: Operation, request: Request): Work<ScoredMember[]> {
   const members: ScoredMember[] = [];
-  yield* operation.compute(request, (member, score) => members.push({ member, score }) > 0);
+  const allowance = new Allowance();
+  yield* operation.compute(request, (member, score) => members.push({ member: allowance.spend(member), score }) > 0);
   return yield* sortInSteps(members, (a, b) =>
     a.score === b.score ? compareBytes(a.member, b.member) : a.score - b.score,
   );

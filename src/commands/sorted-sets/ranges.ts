@@ -2,6 +2,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import { limitSpan, type Span } from '../../keyspace/section.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import type { Reply } from '../../resp/reply.ts';
+import { Allowance } from '../allowance.ts';
 import { OptionReader, parseInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { deleteIfEmpty } from '../emptied.ts';
@@ -72,7 +73,13 @@ function* storeRange({ args, db }: Call): Work<Reply> {
   const { select } = parseQuery(args, 3, { stores: true });
   const set = SortedSet.open(db, source);
   const members: ScoredMember[] = [];
-  if (set) yield* inSteps(select(set), (step) => void members.push(...SortedSet.open(db, source)!.read(step)));
+  const allowance = new Allowance();
+  if (set) {
+    yield* inSteps(select(set), (step) => {
+      for (const { member, score } of SortedSet.open(db, source)!.read(step))
+        members.push({ member: allowance.spend(member), score });
+    });
+  }
   return yield* storeMembers(db, destination, members, 'zrangestore');
 }
 
