@@ -19,6 +19,10 @@ export class Watches {
     return this.bySession.has(session);
   }
 
+  countOf(session: Session): number {
+    return this.bySession.get(session)?.existed.size ?? 0;
+  }
+
   add(session: Session, key: Bytes): void {
     const name = qualify(session.profile.database, key);
     const watch = this.watchOf(session);

@@ -17,6 +17,14 @@ async function readToEnd(socket: net.Socket) {
   return Buffer.concat(chunks).toString('latin1');
 }
 
+test.each([
+  ['WATCH', 100_000],
+  ['SUBSCRIBE', 1_000_000],
+])('%s of more than %i names is refused', async (command, limit) => {
+  const request = encodeRequest([command, ...Array.from({ length: limit + 1 }, (_, index) => String(index))]);
+  expect(await readToEnd(open(stage.primary).end(request))).toMatch(new RegExp(`^-ERR .* at most ${limit} `));
+});
+
 describe.each(['primary', 'replica'] as const)('on the %s', (role) => {
   test('a client that has finished sending still gets its replies', async () => {
     expect(await readToEnd(open(stage[role]).end('SET k v\r\nGET k\r\n'))).toBe('+OK\r\n$1\r\nv\r\n');

@@ -1,3 +1,4 @@
+import { commandError } from '../../commands/errors.ts';
 import { matchesGlob } from '../../commands/glob.ts';
 import { keyAt, keysFrom } from '../../commands/key-specs.ts';
 import type { Bytes } from '../../io/bytes.ts';
@@ -6,6 +7,8 @@ import type { Parts } from '../assembly.ts';
 import { ANSWERED, badSubcommand, type ServerCall } from '../catalog.ts';
 import { pushReply, type Session, type SubscriptionKind } from '../session.ts';
 import { family, type Family } from './family.ts';
+
+const MAX_SUBSCRIPTIONS = 1_000_000;
 
 type Uses = Pick<Parts, 'pubsub'>;
 type Run = (call: ServerCall, parts: Uses) => Reply;
@@ -20,6 +23,9 @@ function acknowledge(session: Session, kind: SubscriptionKind, action: string, n
 
 function subscribe(kind: SubscriptionKind): Run {
   return ({ args, session }, { pubsub }) => {
+    if (session.subscriptions[kind].size + args.length - 1 > MAX_SUBSCRIPTIONS) {
+      throw commandError(`a connection can have at most ${MAX_SUBSCRIPTIONS} subscriptions of one kind`);
+    }
     for (const name of args.slice(1)) {
       pubsub.subscribe(session, kind, name);
       acknowledge(session, kind, 'subscribe', name);

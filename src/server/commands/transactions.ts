@@ -9,6 +9,8 @@ import { family, type Family } from './family.ts';
 
 type Uses = Pick<Parts, 'config' | 'executor' | 'guard' | 'watches'>;
 
+const MAX_WATCHED_KEYS = 100_000;
+
 function multi({ session }: ServerCall): Reply {
   if (session.transaction) throw commandError('MULTI calls can not be nested');
   session.transaction = { requests: [], bytes: 0, failed: false };
@@ -59,6 +61,9 @@ function discard({ session }: ServerCall, { watches }: Uses): Reply {
 
 function watch({ args, session }: ServerCall, { watches }: Uses): Reply {
   if (session.transaction) throw commandError('WATCH inside MULTI is not allowed');
+  if (watches.countOf(session) + args.length - 1 > MAX_WATCHED_KEYS) {
+    throw commandError(`a connection can watch at most ${MAX_WATCHED_KEYS} keys`);
+  }
   for (const key of args.slice(1)) watches.add(session, key);
   return OK;
 }
