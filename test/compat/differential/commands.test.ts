@@ -41,7 +41,7 @@ describe.each([2, 3])('in RESP%i', (protocol) => {
     compare([family], protocol, FIRST_SEED + protocol, STEPS_PER_GENERATOR),
   );
 
-  test('all commands mixed answer as in Redis', () => compare(families, protocol, FIRST_SEED + protocol, 20), 180_000);
+  test('all commands mixed answer as in Redis', () => compare(families, protocol, FIRST_SEED + protocol, 20));
 });
 
 test('a replica and a restarted member hold the same contents', async () => {
@@ -55,13 +55,26 @@ test('a replica and a restarted member hold the same contents', async () => {
   expect(await contentsOf(await cluster.connect())).toEqual(contents);
 });
 
-test('the generators covered every data command and option', () => {
-  const missing = dataCommands.flatMap(({ name, syntax }) => {
+/** Scripts and DUMP have comparisons of their own, in ../scripts. Redis 7.0 has neither field expiry nor IMPORT. */
+const hasGenerator = ({ name, categories, since }) =>
+  !categories.includes('scripting') && !since.startsWith('7.4') && !/^(dump|restore|migrate|import\|.*)$/.test(name);
+
+function uncovered() {
+  return dataCommands.filter(hasGenerator).flatMap(({ name, syntax }) => {
     const words = exercised.get(name);
     if (words === undefined) return [name];
-    return (syntax.match(/\b[A-Z][A-Z-]+\b/g) ?? [])
-      .filter((word) => !words.has(word))
-      .map((word) => `${name} ${word}`);
+    const options = (syntax.match(/\b[A-Z][A-Z-]+\b/g) ?? []).filter((word) => word !== 'NOVALUES');
+    return options.filter((word) => !words.has(word)).map((word) => `${name} ${word}`);
   });
-  expect(missing).toEqual([]);
+}
+
+test('the generators cover every data command and option', async () => {
+  // A rare option can go untried in one run, so its family gets more seeds.
+  for (let round = 1; round <= 10; round++) {
+    const names = uncovered().map((item) => item.split(' ')[0]);
+    for (const family of families.filter(({ generators }) => names.some((name) => name in generators))) {
+      await compare([family], 2, FIRST_SEED + 100 * round, STEPS_PER_GENERATOR);
+    }
+  }
+  expect(uncovered()).toEqual([]);
 });
