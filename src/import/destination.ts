@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { type Bytes, toText } from '../io/bytes.ts';
+import { BinaryWriter } from '../io/binary.ts';
+import { type Bytes, toBuffer, toText } from '../io/bytes.ts';
 import { CommandError, type RespClient } from '../resp/client.ts';
 import { encodeRequest } from '../resp/encoder.ts';
 import { type Reply, ReplyError } from '../resp/reply.ts';
@@ -10,7 +11,7 @@ import { type Bookmark, decodeBookmark, encodeBookmark } from './bookmark.ts';
 
 /** A batch is one log entry, and holds other clients up for a few milliseconds. */
 const BATCH_BYTES = 256 * 1024;
-const BATCH_REQUESTS = 1000;
+const BATCH_ARGUMENTS = 3000;
 const MAX_BATCHES_IN_FLIGHT = 4;
 
 const ANSWER_TIMEOUT_MS = 30_000;
@@ -47,14 +48,15 @@ export class Destination {
   private readonly inFlight: Promise<unknown>[] = [];
   private failure: Error | undefined;
   private step: number = 0;
-  private batch: Bytes = '';
-  private batchRequests: number = 0;
+  /** As a string, each batch in flight would keep its thousands of pieces alive. */
+  private batch: BinaryWriter = new BinaryWriter(2 * BATCH_BYTES);
+  private batchArguments: number = 0;
   private batchDatabase: number = 0;
 
   constructor(private readonly connect: () => Promise<RespClient>) {}
 
   get isFull(): boolean {
-    return this.batch.length >= BATCH_BYTES || this.batchRequests >= BATCH_REQUESTS;
+    return this.batch.length >= BATCH_BYTES || this.batchArguments >= BATCH_ARGUMENTS;
   }
 
   async lastImport(): Promise<LastImport> {
@@ -76,21 +78,15 @@ export class Destination {
   }
 
   add(database: number, request: readonly Bytes[]): void {
-    if (database !== this.batchDatabase)
-      this.batch += encodeRequest(['SELECT', String((this.batchDatabase = database))]);
-    this.batch += encodeRequest(request);
-    this.batchRequests++;
-    if (this.batch.length > REQUEST_LIMITS.maxArgumentBytes) {
-      throw new ImportError(
-        `a ${request[0]} or its transaction is over Velo's limit of ${REQUEST_LIMITS.maxArgumentBytes} bytes`,
-      );
-    }
+    if (database !== this.batchDatabase) this.append(['SELECT', String((this.batchDatabase = database))]);
+    this.append(request);
   }
 
   /** Drops what has been added and not sent. */
   discard(): void {
-    this.batch = '';
-    this.batchRequests = 0;
+    if (this.batch.length > 2 * BATCH_BYTES) this.batch = new BinaryWriter(2 * BATCH_BYTES);
+    this.batch.length = 0;
+    this.batchArguments = 0;
     this.batchDatabase = 0;
   }
 
@@ -106,7 +102,7 @@ export class Destination {
       String(++this.step),
       String(clockMs),
       encodeBookmark(bookmark),
-      this.batch,
+      this.batch.toBytes(),
     ];
     this.discard();
     const committed = this.exchange(request);
@@ -123,6 +119,17 @@ export class Destination {
 
   close(): void {
     this.fail(new ImportError('the import was stopped'));
+  }
+
+  private append(request: readonly Bytes[]): void {
+    const encoded = encodeRequest(request);
+    if (this.batch.length + encoded.length > REQUEST_LIMITS.maxArgumentBytes) {
+      throw new ImportError(
+        `a ${request[0]} or its transaction is over Velo's limit of ${REQUEST_LIMITS.maxArgumentBytes} bytes`,
+      );
+    }
+    this.batch.raw(toBuffer(encoded));
+    this.batchArguments += request.length;
   }
 
   private exchange(request: readonly Bytes[]): Promise<Reply> {

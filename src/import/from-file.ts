@@ -33,7 +33,7 @@ export async function importFile(
 
     // The checksum is at the end. Reading the file twice is what lets a bad one change nothing.
     const checker = new SnapshotLoader(path, { ...options, onSkip: () => undefined });
-    for await (const chunk of chunksOf(file, checker, 'checking', options)) Array.from(checker.records(chunk));
+    for await (const chunk of chunksOf(file, checker, 'checking', options)) checker.skim(chunk);
 
     await destination.begin();
     if (options.flushes) destination.add(0, ['FLUSHALL']);

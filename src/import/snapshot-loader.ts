@@ -8,6 +8,8 @@ import { ImportError } from './address.ts';
 
 /** A longer string goes in parts, so that no request or log entry has to be as large as it is. */
 const STRING_PART_BYTES = 4 * 1024 * 1024;
+const SHORT_STRING_BYTES = 4096;
+const STRINGS_PER_REQUEST = 64;
 const MAX_QUOTED_KEY_BYTES = 200;
 
 export interface Write {
@@ -33,8 +35,13 @@ export class SnapshotLoader {
     private readonly options: SnapshotOptions,
   ) {}
 
+  /** Checks a chunk, and keeps nothing of it. */
+  skim(chunk: Buffer): void {
+    for (const records = this.records(chunk); !records.next().done;);
+  }
+
   /** The records that a chunk completes, once checked. */
-  *records(chunk: Buffer): Iterable<RdbRecord> {
+  private *records(chunk: Buffer): Generator<RdbRecord> {
     try {
       for (const record of this.reader.read(chunk)) {
         this.check(record);
@@ -46,12 +53,25 @@ export class SnapshotLoader {
     }
   }
 
+  /** Short strings that never expire go several to an MSET, which spares the cluster a command for each. */
   *writes(chunk: Buffer): Iterable<Write> {
+    let strings: { database: number; request: Bytes[] } | undefined;
     for (const record of this.records(chunk)) {
       if (record.type === 'library') yield { database: 0, request: ['FUNCTION', 'LOAD', 'REPLACE', record.source] };
       if (record.type !== 'key') continue;
-      for (const request of requestsFor(record)) yield { database: record.database, request };
+
+      const { database, key, piece, expiresAt } = record;
+      if (piece.kind !== 'string' || expiresAt !== 0 || key.length + piece.bytes.length > SHORT_STRING_BYTES) {
+        for (const request of requestsFor(record)) yield { database, request };
+        continue;
+      }
+      if (strings?.database !== database || strings.request.length > 2 * STRINGS_PER_REQUEST) {
+        if (strings !== undefined) yield strings;
+        strings = { database, request: ['MSET'] };
+      }
+      strings.request.push(key, piece.bytes);
     }
+    if (strings !== undefined) yield strings;
   }
 
   private check(record: RdbRecord): void {

@@ -57,7 +57,22 @@ export class RdbReader {
     let database = 0;
     let expiresAt = 0;
 
+    const readStringKey = (): KeyRecord => {
+      input.byte();
+      const key = input.string();
+      const piece = { kind: 'string', bytes: input.string() } as const;
+      return { type: 'key', database, key, expiresAt, piece, isFirstPiece: true };
+    };
+
     for (;;) {
+      // Most keys are short strings, which cost less to read than the generators for a value in pieces cost to make.
+      const whole = input.peek() === ValueType.string ? input.ifWhole(readStringKey) : undefined;
+      if (whole !== undefined) {
+        expiresAt = 0;
+        yield whole;
+        continue;
+      }
+
       const code = yield* input.attempt(() => input.byte());
       if (code === Opcode.end) break;
       if (code === Opcode.database) {

@@ -1,5 +1,5 @@
 import { DecodeError } from '../io/binary.ts';
-import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
+import { type Bytes, fromBuffer, readBytes, toBuffer } from '../io/bytes.ts';
 import { Crc64 } from './crc64.ts';
 import { LengthTag, MAX_RDB_STRING_BYTES, TooLargeError } from './format.ts';
 import { decompressLzf, MAX_EXPANSION } from './lzf.ts';
@@ -44,17 +44,29 @@ export class RdbInput {
   }
 
   /** Runs `read`, from its start again whenever it ran out of bytes and more have come. */
-  *attempt<Result>(read: () => Result): Reading<never, Result> {
+  *attempt<Result extends NonNullable<unknown>>(read: () => Result): Reading<never, Result> {
     for (;;) {
-      const start = this.offset;
-      try {
-        return read();
-      } catch (error) {
-        if (error !== STARVED) throw error;
-        this.offset = start;
-      }
+      const result = this.ifWhole(read);
+      if (result !== undefined) return result;
       yield undefined;
     }
+  }
+
+  /** What `read` returns, unless it runs out of bytes. Then it has read nothing. */
+  ifWhole<Result>(read: () => Result): Result | undefined {
+    const start = this.offset;
+    try {
+      return read();
+    } catch (error) {
+      if (error !== STARVED) throw error;
+      this.offset = start;
+      return undefined;
+    }
+  }
+
+  /** The next byte, if it has come. */
+  peek(): number | undefined {
+    return this.buffer[this.offset];
   }
 
   /** The checksum of everything read so far. */
@@ -95,7 +107,7 @@ export class RdbInput {
     const tag = this.byte();
     if (tag >= LengthTag.int8) return fromBuffer(this.encodedString(tag));
     const start = this.skip(Number(this.lengthAfter(tag)));
-    return this.buffer.toString('latin1', start, this.offset);
+    return readBytes(this.buffer, start, this.offset);
   }
 
   /** A string that holds some further encoding. */
