@@ -5,7 +5,7 @@ import { UnreadableFileError } from '../src/io/disk.ts';
 import { CannotListenError } from './listeners.ts';
 import { BadFileError } from './live-file.ts';
 import { createLogger } from './log.ts';
-import { withSmallNursery } from './memory.ts';
+import { spaceOutCollections, withSmallNursery } from './memory.ts';
 import { parseOptions } from './options.ts';
 
 /** Nothing acknowledged depends on a clean stop, so one that hangs, as on a dead disk, is cut short. */
@@ -16,6 +16,7 @@ const options = parseOptions(process.argv.slice(2));
 const log = createLogger(options.name);
 
 process.on('uncaughtException', fail);
+spaceOutCollections();
 const reason = stopRequest();
 const agent = await withSmallNursery(async () => {
   const { Agent } = await import('./agent.ts');

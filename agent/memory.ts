@@ -24,6 +24,14 @@ export function storeBudgetBytes(limitBytes: number): number {
 }
 
 /**
+ * With a heap as small as the agent's, V8 collects all of it after every few megabytes of short-lived Buffers: more than
+ * once a second under load.
+ */
+export function spaceOutCollections(): void {
+  setFlagsFromString('--heap-growing-percent=100');
+}
+
+/**
  * V8 enlarges its young generation when much of it survives. Nearly everything does while code loads, which would
  * leave an idle agent with the young generation of a busy one. Afterwards it grows with the load, as usual.
  */

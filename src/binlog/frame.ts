@@ -1,5 +1,6 @@
 import { crc32c } from '@node-rs/crc32';
 import type { DiskFile } from '../io/disk.ts';
+import { ReusedBuffer } from '../io/reused-buffer.ts';
 import type { Batch } from './batch.ts';
 
 /**
@@ -18,16 +19,23 @@ export interface Frame extends Batch {
   readonly syncedBytes: number;
 }
 
+const frameMemory: ReusedBuffer = new ReusedBuffer(256 * 1024);
+const checkedHeader: Buffer = Buffer.alloc(FRAME_HEADER_BYTES - 8);
+
+/** Valid until the next call. */
 export function encodeFrame(batch: Batch, offset: number, syncedBytes: number): Buffer {
-  const frame = Buffer.allocUnsafe(FRAME_HEADER_BYTES + batch.data.length);
+  checkedHeader.writeUInt32LE(offset, 0);
+  checkedHeader.writeUInt32LE(syncedBytes, 4);
+  checkedHeader.writeUInt32LE(batch.data.length, 8);
+  checkedHeader.writeUInt32LE(crc32c(batch.data), 12);
+  checkedHeader.writeDoubleLE(batch.firstSeq, 16);
+  checkedHeader.writeUInt32LE(batch.lastSeq - batch.firstSeq + 1, 24);
+
+  const length = FRAME_HEADER_BYTES + batch.data.length;
+  const frame = length <= frameMemory.whole.length ? frameMemory.first(length) : Buffer.allocUnsafe(length);
   frame.set(MARKER);
-  frame.writeUInt32LE(offset, 8);
-  frame.writeUInt32LE(syncedBytes, 12);
-  frame.writeUInt32LE(batch.data.length, 16);
-  frame.writeUInt32LE(crc32c(batch.data), 20);
-  frame.writeDoubleLE(batch.firstSeq, 24);
-  frame.writeUInt32LE(batch.lastSeq - batch.firstSeq + 1, 32);
-  frame.writeUInt32LE(crc32c(frame.subarray(8, FRAME_HEADER_BYTES)), 4);
+  frame.writeUInt32LE(crc32c(checkedHeader), 4);
+  frame.set(checkedHeader, 8);
   frame.set(batch.data, FRAME_HEADER_BYTES);
   return frame;
 }

@@ -10,8 +10,9 @@ export class BinaryWriter {
   buffer: Buffer;
   length: number = 0;
 
-  constructor(capacity: number = 256) {
-    this.buffer = Buffer.allocUnsafe(capacity);
+  /** Starts with that many bytes of room, or in that memory. */
+  constructor(room: number | Buffer = 256) {
+    this.buffer = typeof room === 'number' ? Buffer.allocUnsafe(room) : room;
   }
 
   uint8(value: number): this {
@@ -35,12 +36,12 @@ export class BinaryWriter {
   /** A whole number from 0 to 2^53 - 1, seven bits to a byte, the lowest first. */
   varint(value: number): this {
     this.reserve(MAX_VARINT_BYTES);
+    const { buffer } = this;
+    let { length } = this;
     let rest = value;
-    while (rest >= 0x80) {
-      this.buffer[this.length++] = (rest & 0x7f) | 0x80;
-      rest = Math.floor(rest / 0x80);
-    }
-    this.buffer[this.length++] = rest;
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) buffer[length++] = (rest & 0x7f) | 0x80;
+    buffer[length] = rest;
+    this.length = length + 1;
     return this;
   }
 

@@ -1,5 +1,6 @@
 import { BinaryReader, BinaryWriter, DecodeError } from '../io/binary.ts';
 import type { Bytes } from '../io/bytes.ts';
+import { ReusedBuffer } from '../io/reused-buffer.ts';
 import { type KeyRef, SYSTEM_SPACE } from '../storage/store.ts';
 import { Kind } from './database.ts';
 import { type CollectionEffect, type Effect, isSpaceEffect, type KeyEffect } from './effect.ts';
@@ -36,19 +37,18 @@ const CODES: ReadonlyMap<string, number> = new Map(TYPES.map((type, code) => [ty
 const TRANSIT_CODES = { load: 0x70, mirror: 0x71, discard: 0x72 } as const;
 const SAME_KEY = 0x80;
 
-const SLAB_BYTES = 64 * 1024;
-const MIN_FREE_SLAB_BYTES = 1024;
+const REUSED_BYTES = 8 * 1024;
 
-/** Encodes one payload after another. They are cut from a shared slab, so a small one costs no allocation or copy. */
+/** Encodes one payload after another, in the same memory, so that a small one costs no allocation. */
 export class EffectWriter {
-  private writer: BinaryWriter = new BinaryWriter(SLAB_BYTES);
-  private start: number = 0;
+  private readonly memory: ReusedBuffer = new ReusedBuffer(REUSED_BYTES);
+  private readonly writer: BinaryWriter = new BinaryWriter(this.memory.whole);
   private lastSpace: number = 0;
   private lastKey: Bytes | undefined = undefined;
 
   /** The size of the payload so far. */
   get length(): number {
-    return this.writer.length - this.start;
+    return this.writer.length;
   }
 
   write(effect: Effect): void {
@@ -77,14 +77,14 @@ export class EffectWriter {
     else writer.block(transit.data);
   }
 
-  /** The effects written since the last call, if any. The caller may keep the buffer. */
+  /** The effects written since the last call, if any. Valid until the next is written. */
   take(): Buffer | undefined {
     if (this.length === 0) return undefined;
-    const { buffer, length } = this.writer;
-    const payload = buffer.subarray(this.start, length);
+    const { memory, writer } = this;
+    const payload = writer.buffer === memory.whole ? memory.first(writer.length) : writer.view();
 
-    if (length > SLAB_BYTES - MIN_FREE_SLAB_BYTES) this.writer = new BinaryWriter(SLAB_BYTES);
-    this.start = this.writer.length;
+    writer.buffer = memory.whole;
+    writer.length = 0;
     this.lastKey = undefined;
     return payload;
   }

@@ -76,7 +76,10 @@ export class Keyspace {
     return this.journal.effects.length;
   }
 
-  /** The payload of the entry, or undefined if nothing changed. The store already has the changes, so it must be logged. */
+  /**
+   * The payload of the entry, or undefined if nothing changed. The store already has the changes, so it must be logged,
+   * and before the next change, which overwrites it.
+   */
   takeEffects(): Buffer | undefined {
     return this.journal.effects.take();
   }

@@ -67,7 +67,7 @@ export class LoggedDatabase implements Database {
   }
 
   setString(key: Bytes, value: Bytes, expiresAt: number): void {
-    const isNew = this.live(key) === undefined;
+    const isNew = !this.exists(key);
     this.journal.perform({ type: 'setString', space: this.index, key, value, expiresAt });
     if (isNew) this.notify('n', 'new', key);
   }
@@ -152,6 +152,13 @@ export class LoggedDatabase implements Database {
     target.notify('n', 'new', key);
     const stored = this.journal.keys.get(target.index, key)!;
     if (hasExpiringFields(stored)) Hash.open(target, key, this.journal.now)?.scheduleExpiry();
+  }
+
+  /** As `live`, but it seldom reads the value, which is about to be replaced. */
+  private exists(key: Bytes): boolean {
+    const stored = this.journal.keys.peek(this.index, key);
+    if (stored === undefined) return false;
+    return (stored.kind === Kind.string && stored.expiresAt === 0) || this.live(key) !== undefined;
   }
 
   private lookupKind(key: Bytes, kind: Kind): Stored | undefined {

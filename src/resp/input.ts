@@ -57,6 +57,13 @@ export class Input {
     this.offset = 0;
   }
 
+  /** Copies what is unread of the only chunk, if that is `lent`, whose owner is about to fill it again. */
+  stopUsing(lent: Buffer): void {
+    if (this.buffer !== lent) return;
+    this.buffer = this.offset < lent.length ? Buffer.from(lent.subarray(this.offset)) : NO_BYTES;
+    this.offset = 0;
+  }
+
   private join(): void {
     this.buffer = Buffer.concat([this.buffer.subarray(this.offset), ...this.waiting]);
     this.offset = 0;

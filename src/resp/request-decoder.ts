@@ -70,6 +70,11 @@ export class RequestDecoder {
     this.input.push(chunk);
   }
 
+  /** See `Input.stopUsing`. */
+  stopUsing(lent: Buffer): void {
+    this.input.stopUsing(lent);
+  }
+
   /** The next request, never empty; undefined until more bytes come. Throws ProtocolError. */
   next(): Bytes[] | undefined {
     const input = this.input;

@@ -4,6 +4,7 @@ import { encodeReply } from '../resp/encoder.ts';
 import { ProtocolError } from '../resp/input.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { RequestDecoder, UNAUTHENTICATED_LIMITS, type RequestLimits } from '../resp/request-decoder.ts';
+import { DirectSocket } from './direct-socket.ts';
 import { Output, type ReplyGate } from './output.ts';
 import type { ServerStats } from './stats.ts';
 
@@ -67,7 +68,8 @@ export class Connection {
     this.output = new Output(stream, gate, stats, () => this.onOutputProgress());
     // A client may shut its side down and still expect the replies, which leave only after a commit.
     stream.allowHalfOpen = true;
-    stream.on('data', (chunk: Buffer) => this.receive(chunk));
+    if (stream instanceof DirectSocket) stream.onLentData = (chunk: Buffer): void => this.borrow(chunk);
+    else stream.on('data', (chunk: Buffer) => this.receive(chunk));
     stream.on('end', () => this.endInput());
     stream.on('drain', () => this.onOutputProgress());
     stream.on('error', () => this.destroy());
@@ -146,10 +148,21 @@ export class Connection {
     return this.isStranger ? UNAUTHENTICATED_BACKLOG_BYTES : OUTPUT_BACKLOG_BYTES;
   }
 
+  private get isBusy(): boolean {
+    return this.isHeld || this.isBacklogged || this.isScheduled;
+  }
+
+  /** Nearly always a chunk is used up at once, and need not be copied. */
+  private borrow(chunk: Buffer): void {
+    if (this.isBusy || this.decoder.bufferedBytes > 0) return this.receive(Buffer.from(chunk));
+    this.receive(chunk);
+    this.decoder.stopUsing(chunk);
+  }
+
   private receive(chunk: Buffer): void {
     this.stats.inputBytes += chunk.length;
     if (this.phase !== 'open') return;
-    if (this.isHeld || this.isBacklogged || this.isScheduled) {
+    if (this.isBusy) {
       this.inbox.push(chunk);
       this.inboxBytes += chunk.length;
       this.regulateInput();

@@ -1,6 +1,7 @@
 import { writeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { ReusedBuffer } from '../io/reused-buffer.ts';
 
 /** Node's own handle of a socket. It is not documented, so it is checked for, and used only in this file. */
 interface WithHandle {
@@ -11,23 +12,22 @@ const READ_BYTES = 64 * 1024;
 /** A longer write is likely to fill the kernel's buffer, and is better queued by the stream. */
 const MAX_DIRECT_WRITE_BYTES = 64 * 1024;
 
-const readBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
+const readMemory: ReusedBuffer = new ReusedBuffer(READ_BYTES);
 
 /**
  * A TCP socket that goes round the stream machinery while nothing is queued. For a small request, Node's way takes an
  * allocation of 64 KiB to read it and several objects to answer it: about a sixth of all that a GET costs.
  */
-class DirectSocket extends Socket {
+export class DirectSocket extends Socket {
+  /** Gets the input in place of the `data` event. Every socket reads into the same memory, so the chunk is only lent. */
+  onLentData: ((chunk: Buffer) => void) | undefined;
+
   constructor(
     handle: object,
     private readonly descriptor: number,
   ) {
-    const callback = (length: number): void => {
-      const chunk = Buffer.allocUnsafe(length);
-      readBuffer.copy(chunk, 0, 0, length);
-      this.emit('data', chunk);
-    };
-    super({ handle, onread: { buffer: readBuffer, callback } } as SocketConstructorOpts);
+    const callback = (length: number): void => this.onLentData!(readMemory.first(length));
+    super({ handle, onread: { buffer: readMemory.whole, callback } } as SocketConstructorOpts);
   }
 
   override write(chunk: Uint8Array | string, ...rest: unknown[]): boolean {

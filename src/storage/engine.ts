@@ -61,6 +61,10 @@ export class Engine implements Seam.Store {
     return this.lookup.contents(this.lookup.target(space, key));
   }
 
+  peek(space: number, key: Bytes): Pick<Seam.Stored, 'kind' | 'expiresAt'> | undefined {
+    return this.lookup.newest(this.lookup.target(space, key));
+  }
+
   put(space: number, key: Bytes, kind: number, expiresAt: number, body: Bytes): void {
     this.editor.put(space, key, { kind, expiresAt, remindAt: 0 }, body);
   }

@@ -44,6 +44,13 @@ export class Lookup {
     return record.shape === Shape.deleted ? undefined : record;
   }
 
+  /** Valid until the next lookup or write. */
+  newest(target: Target): KeyRecord | undefined {
+    const address = this.layers.records.find(target);
+    if (address !== ABSENT) this.memoryLookups++;
+    return this.record(target, address);
+  }
+
   contents(target: Target): Contents | undefined {
     const address = this.layers.records.find(target);
     if (address !== ABSENT) this.memoryLookups++;

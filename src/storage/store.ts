@@ -73,6 +73,8 @@ export interface ScanPage {
 /** The keys as of the last applied entry. Every call is synchronous, and reads the disk in place if it must. */
 export interface Keys {
   get(space: number, key: Bytes): Stored | undefined;
+  /** As `get`, without the cost of the value. */
+  peek(space: number, key: Bytes): Pick<Stored, 'kind' | 'expiresAt'> | undefined;
   /** Replaces whatever the key held with a value that has no tree. */
   put(space: number, key: Bytes, kind: number, expiresAt: number, body: Bytes): void;
   /** Replaces whatever the key held with an empty tree. */

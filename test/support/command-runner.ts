@@ -97,7 +97,7 @@ export class CommandRunner {
 
   private commit(payload: Buffer | undefined) {
     if (payload === undefined) return;
-    const seq = this.entries.push(payload);
+    const seq = this.entries.push(Buffer.from(payload));
     this.store.markApplied(1, seq);
     this.store.markDurable(seq);
   }

@@ -40,6 +40,10 @@ export class DraftKeys implements Keys {
     return drafts.get(key);
   }
 
+  peek(space: number, key: Bytes): Draft | undefined {
+    return this.get(space, key);
+  }
+
   put(space: number, key: Bytes, kind: number, expiresAt: number, body: Bytes): void {
     this.replace(space, key, { kind, expiresAt, body, tree: undefined });
   }
