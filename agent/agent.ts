@@ -3,15 +3,18 @@ import type { RequestListener } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Entry } from '../src/binlog/entry.ts';
 import { systemClock } from '../src/io/clock.ts';
+import { lockDirectory } from '../src/io/directory-lock.ts';
+import { type Disk, isDamage } from '../src/io/disk.ts';
+import { NodeDisk } from '../src/io/node-disk.ts';
 import { Keyspace } from '../src/keyspace/keyspace.ts';
 import { ByteStream } from '../src/peer/byte-stream.ts';
 import type { PeerIdentity } from '../src/peer/credentials.ts';
 import type { MemberDetails } from '../src/peer/details.ts';
 import { connectPeer } from '../src/peer/dial.ts';
 import { peerNetwork } from '../src/peer/network.ts';
-import { PeerPort } from '../src/peer/peer-port.ts';
-import type { MemberOptions } from '../src/replication/member-options.ts';
+import { PeerPort, type PeerPortOptions } from '../src/peer/peer-port.ts';
 import { Member } from '../src/replication/member.ts';
+import type { QuarantineOptions } from '../src/replication/quarantine.ts';
 import { Server } from '../src/server/server.ts';
 import { Directory } from '../src/sharding/directory.ts';
 import { keepMap } from '../src/sharding/map-file.ts';
@@ -26,6 +29,7 @@ import { FsyncDurations } from './metrics/fsyncs.ts';
 import type { Facts } from './metrics/metrics.ts';
 import type { AgentOptions } from './options.ts';
 import { Pulse, type PulseOrders } from './pulse.ts';
+import { waitInQuarantine } from './quarantine.ts';
 import { rescueEntries } from './rescue.ts';
 import { Resharding } from './resharding.ts';
 import { Roster } from './roster.ts';
@@ -41,6 +45,8 @@ const SETTLE_MS = 150;
 
 /** One member, with everything between it and the world: files, ports, peers and metrics. */
 export class Agent {
+  /** It waits to replace damaged files, and has nothing to finish if it must stop. */
+  isQuarantined: boolean = false;
   private readonly self: PeerIdentity;
   private readonly secrets: Secrets;
   private readonly settings: LiveSettings;
@@ -53,6 +59,8 @@ export class Agent {
   private readonly memoryLimitBytes: number;
   private readonly startedAt: string = new Date().toISOString();
   private readonly counts: { peersRefused: number; rescuedEntries: number } = { peersRefused: 0, rescuedEntries: 0 };
+  private readonly noteRefusal: PeerPortOptions['onRefused'];
+  private unlock!: () => void;
   private volume!: Volume;
   private keyspace!: Keyspace;
   private member!: Member;
@@ -74,6 +82,11 @@ export class Agent {
     this.self = { cluster, name, credentials: () => this.secrets.credentials() };
     this.memoryLimitBytes = memoryLimitBytes(options.memoryLimit);
     this.listeners = new Listeners(options.bind, this.secrets.clientCertificate, log);
+    const warnOfRefusal = rareWarning(log, 'refused a peer');
+    this.noteRefusal = (from, reason): void => {
+      this.counts.peersRefused++;
+      warnOfRefusal({ from, reason });
+    };
     this.directory = new Directory(shard);
     this.roster = new Roster(this.self, () => (options.follow ? undefined : this.member.assignment));
     this.sentinel = new Sentinel({
@@ -86,14 +99,10 @@ export class Agent {
   }
 
   async start(): Promise<void> {
-    this.volume = await openVolume(
-      this.options.data,
-      storeOptions(this.settings.current, this.memoryLimitBytes),
-      this.settings.current.keyPrefixes,
-    );
-    this.keyspace = new Keyspace(this.volume.store);
-    keepMap(this.directory, this.volume.disk, (err) => this.log.warn({ err }, 'could not keep the shard map on disk'));
-    this.member = await Member.open(this.memberOptions());
+    const disk = new NodeDisk(this.options.data);
+    this.unlock = lockDirectory(this.options.data);
+    keepMap(this.directory, disk, (err) => this.log.warn({ err }, 'could not keep the shard map on disk'));
+    await this.openMember(disk).catch((error: unknown) => this.heal(disk, error));
     this.server = this.createServer();
     this.sharding = new Sharding(this.server, this.directory, peerNetwork(this.self, 'shards'));
     const { self, member, server, sharding, volume, settings, log } = this;
@@ -122,23 +131,45 @@ export class Agent {
     this.sentinel.close();
     await this.member.close();
     await this.volume.close();
+    this.unlock();
   }
 
-  private memberOptions(): MemberOptions {
+  private async openMember(disk: Disk): Promise<void> {
+    const settings = this.settings.current;
+    this.volume = await openVolume(disk, storeOptions(settings, this.memoryLimitBytes), settings.keyPrefixes);
+    const { log, store } = this.volume;
+    this.keyspace = new Keyspace(store);
+    try {
+      this.member = await Member.open({ ...this.memberOptions(disk), log, store, machine: this.keyspace });
+    } catch (error) {
+      await this.volume.close();
+      throw error;
+    }
+  }
+
+  private async heal(disk: Disk, error: unknown): Promise<void> {
+    if (!isDamage(error)) throw error;
+    const { listeners, self, options } = this;
+    const port = { listeners, self, port: options.httpPort, onRefused: this.noteRefusal };
+    this.isQuarantined = true;
+    await waitInQuarantine(error, this.memberOptions(disk), port);
+    this.isQuarantined = false;
+    await this.openMember(disk);
+  }
+
+  private memberOptions(disk: Disk): QuarantineOptions {
     const { cluster, shard, name, follow } = this.options;
-    const { disk, log, store } = this.volume;
     return {
-      ...{ cluster, shard, name, disk, log, store },
+      ...{ cluster, shard, name, disk },
       freshId: randomUUID(),
       clock: systemClock,
-      machine: this.keyspace,
       network: peerNetwork(this.self, 'replication'),
       seeds: follow === undefined ? [] : [follow],
       settings: replicationSettings(this.settings.current),
       hooks: {
         note: (level, message) => this.log[level](message),
         fail: this.fail,
-        rescue: (entries) => this.rescue(entries),
+        rescue: (entries) => this.rescue(disk, entries),
         mapped: (map) => this.directory.learnMap(map),
         ordered: (move) => this.backups.restorer.isUnfinished || this.resharding.mover.order(move),
         details: () => ({ ...this.details(), ...this.resharding.details(), ...this.backups.details() }),
@@ -202,7 +233,6 @@ export class Agent {
   }
 
   private async listenForPeers(): Promise<void> {
-    const warnOfRefusal = rareWarning(this.log, 'refused a peer');
     const port = new PeerPort({
       self: this.self,
       // Other followers hold the same token as a follower, so it takes orders from nobody.
@@ -217,10 +247,7 @@ export class Agent {
             this.backups,
           ),
       http: async (request, response) => (await (this.app ??= this.loadApp()))(request, response),
-      onRefused: (from, reason) => {
-        this.counts.peersRefused++;
-        warnOfRefusal({ from, reason });
-      },
+      onRefused: this.noteRefusal,
     });
     await this.listeners.listen(this.options.httpPort, (socket) => port.accept(socket));
   }
@@ -248,8 +275,8 @@ export class Agent {
     listeners.takeFromParent((socket) => server.accept(socket, 'store'));
   }
 
-  private async rescue(entries: Iterable<Entry>): Promise<void> {
-    const rescued = await rescueEntries(this.volume.disk, entries);
+  private async rescue(disk: Disk, entries: Iterable<Entry>): Promise<void> {
+    const rescued = await rescueEntries(disk, entries);
     if (rescued === undefined) return;
     this.counts.rescuedEntries += rescued.entries;
     this.log.warn(rescued, 'saved writes that the new primary never got; `redis-cli --pipe` can replay the file');

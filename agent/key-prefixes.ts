@@ -11,6 +11,7 @@ const FORMAT: FileFormat = { tag: 'PRFX', version: 1 };
 
 /** Ties a volume to the prefixes that it was made with: under any others, its keys would not be found. */
 export async function adoptKeyPrefixes(disk: Disk, prefixes: readonly string[]): Promise<void> {
+  useKeyPrefixes(prefixes.map(fromText));
   const wanted = JSON.stringify(prefixes);
   const stored = readStateFile(disk, NAME, FORMAT, (body) => validate(parseJson(body), z.array(z.string())));
   if (stored === undefined) await writeStateFile(disk, NAME, FORMAT, Buffer.from(wanted));
@@ -20,5 +21,9 @@ export async function adoptKeyPrefixes(disk: Disk, prefixes: readonly string[]):
         'Set them back; to change them, export the data and import it into a new cluster.',
     );
   }
-  useKeyPrefixes(prefixes.map(fromText));
+}
+
+/** For a volume whose data has been erased. */
+export function forgetKeyPrefixes(disk: Disk): void {
+  disk.remove(NAME);
 }

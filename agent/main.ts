@@ -10,6 +10,7 @@ import { parseOptions } from './options.ts';
 
 /** Nothing acknowledged depends on a clean stop, so one that hangs, as on a dead disk, is cut short. */
 const STOP_TIMEOUT_MS = 20_000;
+const QUARANTINE_LOOK_MS = 50;
 const EXPLAINED = [BadFileError, CannotListenError, DirectoryInUseError, UnreadableFileError];
 
 const options = parseOptions(process.argv.slice(2));
@@ -22,6 +23,8 @@ const agent = await withSmallNursery(async () => {
   const { Agent } = await import('./agent.ts');
   return new Agent(options, log, fail);
 });
+// Damage may be found only after the request has come, and the wait for a primary has no end of its own.
+void reason.then(() => setInterval(() => agent.isQuarantined && process.exit(0), QUARANTINE_LOOK_MS));
 await agent.start();
 
 log.info({ reason: await reason }, 'stopping');

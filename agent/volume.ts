@@ -1,12 +1,10 @@
-import { Log } from '../src/binlog/log.ts';
-import { lockDirectory } from '../src/io/directory-lock.ts';
+import type { Log } from '../src/binlog/log.ts';
 import type { Disk } from '../src/io/disk.ts';
-import { NodeDisk } from '../src/io/node-disk.ts';
-import { openStore } from '../src/storage/open.ts';
+import { openCopy } from '../src/replication/member-files.ts';
 import { type Store, type StoreOptions, SYSTEM_SPACE } from '../src/storage/store.ts';
 import { adoptKeyPrefixes } from './key-prefixes.ts';
 
-/** A member's data directory, locked and open. */
+/** A member's data directory, open. */
 export interface Volume {
   readonly disk: Disk;
   readonly store: Store;
@@ -14,21 +12,13 @@ export interface Volume {
   close(): Promise<void>;
 }
 
-/** Throws UnreadableFileError if a file is damaged or too new, and DirectoryInUseError if another process has it. */
-export async function openVolume(
-  directory: string,
-  options: StoreOptions,
-  keyPrefixes: readonly string[],
-): Promise<Volume> {
-  const disk = new NodeDisk(directory);
-  const unlock = lockDirectory(directory);
+/** Throws UnreadableFileError if a file is damaged or too new. */
+export async function openVolume(disk: Disk, options: StoreOptions, keyPrefixes: readonly string[]): Promise<Volume> {
   await adoptKeyPrefixes(disk, keyPrefixes);
-  const store = await openStore(disk, options);
-  const log = await Log.open(disk);
+  const { store, log } = await openCopy(disk, options);
   async function close(): Promise<void> {
     await store.close();
     await log.close();
-    unlock();
   }
   return { disk, store, log, close };
 }

@@ -39,7 +39,10 @@ function diagnoseOutage(seen: Observation): Finding {
   const answers = fenceAnswers(seen);
   if (answers.length > 0 && !awaitsAnswers(seen, answers) && !choosePrimary(seen, answers)) {
     const message = `The voters that may hold the latest writes are half-synced, damaged or out of reach.`;
-    return { reason: 'PromotionDeclined', message: `${message} ${HOW_TO_FORCE}` };
+    const problems = seen.statuses.flatMap(({ name, promotable, problem }) =>
+      !promotable && problem ? [`On ${name}: ${problem}`] : [],
+    );
+    return { reason: 'PromotionDeclined', message: [message, HOW_TO_FORCE, ...problems].join(' ') };
   }
   return { reason: 'Fencing', message: `Epoch ${record.epoch} is waiting for the voters to answer its fence.` };
 }

@@ -1,6 +1,12 @@
 import { DecodeError } from '../io/binary.ts';
 import type { Clock } from '../io/clock.ts';
-import { decodeReport, encodeControl, type Directive, type Report } from '../replication/control-protocol.ts';
+import {
+  decodeReport,
+  encodeControl,
+  type DamageReport,
+  type Directive,
+  type Report,
+} from '../replication/control-protocol.ts';
 import type { Link, Network } from '../replication/link.ts';
 import type { MemberName } from '../replication/member-options.ts';
 import type { ShardMap } from '../replication/shard-map.ts';
@@ -19,6 +25,8 @@ export class MemberWatch {
   report: Report | undefined;
   /** Why it is. */
   trouble: string = 'it has not answered yet';
+  /** The file that keeps it from starting. It counts as out of reach meanwhile. */
+  damage: string | undefined;
   private link: Link | undefined;
   private silentMs: number = 0;
   private tickedAtMs: number = 0;
@@ -65,7 +73,7 @@ export class MemberWatch {
   close(): void {
     this.link?.close();
     this.link = undefined;
-    this.report = undefined;
+    this.report = this.damage = undefined;
     this.sent = undefined;
   }
 
@@ -78,18 +86,24 @@ export class MemberWatch {
   }
 
   private receive(frame: Buffer): void {
-    let report: Report;
+    let report: Report | DamageReport;
     try {
       report = decodeReport(frame);
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error;
       return this.drop(error.message);
     }
+    if ('damage' in report) return this.accept(undefined, report.damage);
     const { cluster, shard, name } = report.status;
     if (cluster !== this.member.cluster || shard !== this.member.shard || name !== this.member.name) {
       return this.drop(`its address now belongs to ${name} of cluster ${cluster}`);
     }
+    this.accept(report, undefined);
+  }
+
+  private accept(report: Report | undefined, damage: string | undefined): void {
     this.report = report;
+    this.damage = damage;
     this.silentMs = 0;
     this.failures = 0;
     this.onChange();

@@ -138,7 +138,8 @@ export class ShardControl {
 
   view(): ShardView {
     const seen = this.observe();
-    const problem = seen && !this.unrecorded ? diagnose(seen, (name) => this.troubleOf(name)) : this.whyUnrecorded();
+    const finding = seen && !this.unrecorded ? diagnose(seen, (name) => this.troubleOf(name)) : this.whyUnrecorded();
+    const problem = finding && this.withDamage(finding);
     return {
       shard: this.shard,
       epoch: seen?.record.epoch ?? 0,
@@ -181,7 +182,15 @@ export class ShardControl {
   private troubleOf(name: string): string {
     const watch = this.watches.get(name);
     if (!watch) return 'it has no address';
+    if (watch.damage) return 'it cannot open its files';
     return watch.report ? "its volume holds another cluster's data, and must be replaced" : watch.trouble;
+  }
+
+  /** Whatever else is wrong, a person should hear of a damaged file. */
+  private withDamage({ reason, message }: Finding): Finding {
+    const damaged = [...this.watches].flatMap(([name, { damage }]) => (damage ? [`On ${name}, ${damage}.`] : []));
+    const isCause = damaged.length > 0 && reason === 'MemberUnreachable';
+    return { reason: isCause ? 'MemberDamaged' : reason, message: [message, ...damaged].join(' ') };
   }
 
   private whyUnrecorded(): Finding {

@@ -50,6 +50,15 @@ export class UnreadableFileError extends Error {
         : `${path} was written by a newer Velo: ${detail}. It was left untouched; run the newer version.`,
     );
   }
+
+  /** What is wrong, without the advice. */
+  get finding(): string {
+    return `${this.path} is ${this.reason}: ${this.detail}`;
+  }
+}
+
+export function isDamage(error: unknown): error is UnreadableFileError {
+  return error instanceof UnreadableFileError && error.reason === 'damaged';
 }
 
 export function isDiskFull(error: unknown): boolean {

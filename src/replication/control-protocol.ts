@@ -29,7 +29,12 @@ export type Directive = z.infer<typeof directiveSchema>;
 const reportSchema = z.object({ echo: z.number(), status: memberStatusSchema });
 export type Report = z.infer<typeof reportSchema>;
 
-export function encodeControl(message: Directive | Report): Buffer {
+/** In place of a report, from a member that cannot open its files. It names the file. */
+const damageReportSchema = z.object({ echo: z.number(), damage: z.string() });
+export type DamageReport = z.infer<typeof damageReportSchema>;
+const anyReportSchema = z.union([reportSchema, damageReportSchema]);
+
+export function encodeControl(message: Directive | Report | DamageReport): Buffer {
   return Buffer.from(JSON.stringify({ version: CONTROL_PROTOCOL_VERSION, ...message }));
 }
 
@@ -37,8 +42,8 @@ export function decodeDirective(frame: Buffer): Directive {
   return decodeControl(frame, directiveSchema);
 }
 
-export function decodeReport(frame: Buffer): Report {
-  return decodeControl(frame, reportSchema);
+export function decodeReport(frame: Buffer): Report | DamageReport {
+  return decodeControl(frame, anyReportSchema);
 }
 
 function decodeControl<Message>(frame: Buffer, schema: z.ZodType<Message>): Message {

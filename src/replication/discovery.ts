@@ -2,7 +2,7 @@ import type { Assignment } from './assignment.ts';
 import type { Surroundings } from './duty.ts';
 import type { Network } from './link.ts';
 import { TICK_MS } from './timing.ts';
-import { Upstream } from './upstream.ts';
+import { callerOf, Upstream } from './upstream.ts';
 
 const PAUSE_MS = 200;
 
@@ -25,7 +25,7 @@ export class Discovery {
     if (!needed || this.asking || this.pauseMs > 0 || this.seeds.length === 0) return;
 
     const address = this.seeds[this.turn++ % this.seeds.length];
-    this.asking = new Upstream({ name: address, address }, 0, this.around, this.network, {
+    this.asking = new Upstream({ name: address, address }, callerOf(this.around, 0), this.network, {
       onBeat: () => this.stop(),
       onAssignment: this.onAssignment,
       onClose: () => {

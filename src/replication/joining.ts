@@ -1,4 +1,5 @@
 import { EntryKind, type Entry } from '../binlog/entry.ts';
+import type { Log } from '../binlog/log.ts';
 import { compareLogPositions, type LogPosition } from '../io/log-position.ts';
 import { ALL_POSITIONS } from '../storage/position.ts';
 import type { Transfer } from '../storage/store.ts';
@@ -22,7 +23,7 @@ export async function join(
   network: Network,
 ): Promise<PendingSync | undefined> {
   const { copy, state, hooks } = around;
-  const shared = await findSharedEntry(upstream, around);
+  const shared = await findSharedEntry(upstream, copy.log);
   const sound = !copy.damage && !state.current.differs;
   if (sound && !copy.halfSynced && shared?.seq === copy.log.lastSeq) return undefined;
   // A replica in a chain may just be behind this one. What it lacks may be committed, so only the primary can overrule.
@@ -75,14 +76,14 @@ async function startSync(
 }
 
 /** The last entry that both logs hold. Each round rules out at least one epoch. */
-async function findSharedEntry(upstream: Upstream, { copy }: Surroundings): Promise<LogPosition | undefined> {
-  for (let position: LogPosition | undefined = copy.log.last; position;) {
+export async function findSharedEntry(upstream: Upstream, log: Log): Promise<LogPosition | undefined> {
+  for (let position: LogPosition | undefined = log.last; position;) {
     const theirs: LogPosition | null = await upstream.ask({ about: 'floor', position });
     if (!theirs) return undefined;
-    if (copy.holds(theirs)) return theirs;
+    if (log.epochAt(theirs.seq) === theirs.epoch) return theirs;
     if (compareLogPositions(theirs, position) >= 0)
       throw new SourceError('it does not narrow the search for a shared entry');
-    position = copy.log.floor(theirs);
+    position = log.floor(theirs);
   }
   return undefined;
 }

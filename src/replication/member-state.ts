@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import type { Disk } from '../io/disk.ts';
+import { type Disk, UnreadableFileError } from '../io/disk.ts';
 import { ORIGIN } from '../io/log-position.ts';
 import { readStateFile, writeStateFile, type FileFormat } from '../io/state-file.ts';
 import { assignmentSchema } from './assignment.ts';
@@ -7,7 +7,7 @@ import { parseJson, validate } from './control-protocol.ts';
 import type { MemberOptions } from './member-options.ts';
 import { logPositionSchema } from './status.ts';
 
-const FILE_NAME = 'member';
+export const MEMBER_FILE = 'member';
 const FORMAT: FileFormat = { tag: 'MEMB', version: 1 };
 
 const savedSchema = z.object({
@@ -22,14 +22,18 @@ const savedSchema = z.object({
 });
 export type Saved = z.infer<typeof savedSchema>;
 
+export function readSavedState(disk: Disk): Saved | undefined {
+  return readStateFile(disk, MEMBER_FILE, FORMAT, (body) => validate(parseJson(body), savedSchema));
+}
+
 /** What a member must remember across restarts, besides its log and store. */
 export class MemberState {
   private writing: Promise<unknown> = Promise.resolve();
 
   static async open({ disk, freshId, log }: Pick<MemberOptions, 'disk' | 'freshId' | 'log'>): Promise<MemberState> {
-    const saved = readStateFile(disk, FILE_NAME, FORMAT, (body) => validate(parseJson(body), savedSchema));
+    const saved = readSavedState(disk);
     if (!saved && log.lastSeq > 0) {
-      throw new Error(`${disk.pathOf(FILE_NAME)} is missing, but the log is not empty. Replace this member's volume.`);
+      throw new UnreadableFileError(disk.pathOf(MEMBER_FILE), 'damaged', 'it is missing, but the log is not empty');
     }
     const state = new MemberState(disk, saved ?? { id: freshId, ledEpoch: 0, vouchedFor: ORIGIN, differs: false });
     // The last process may have died between the file's rename and the sync of its name.
@@ -47,7 +51,7 @@ export class MemberState {
   save(change: Partial<Saved>): Promise<void> {
     this.current = { ...this.current, ...change };
     const write = (): Promise<void> =>
-      writeStateFile(this.disk, FILE_NAME, FORMAT, Buffer.from(JSON.stringify(this.current)));
+      writeStateFile(this.disk, MEMBER_FILE, FORMAT, Buffer.from(JSON.stringify(this.current)));
     const written = this.writing.then(write, write);
     this.writing = written;
     return written;

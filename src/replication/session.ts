@@ -8,7 +8,7 @@ import type { Network } from './link.ts';
 import type { Acknowledgement, Beat } from './peer-protocol.ts';
 import { receiveSnapshot } from './state-transfer.ts';
 import { idleBeatMs, TICK_MS } from './timing.ts';
-import { SourceError, Upstream } from './upstream.ts';
+import { callerOf, SourceError, Upstream } from './upstream.ts';
 import type { Verification } from './verification.ts';
 
 /** The bytes of entries that may be on their way. */
@@ -50,7 +50,7 @@ export class Session {
     private readonly verification: Verification,
     private readonly listener: SessionListener,
   ) {
-    this.upstream = new Upstream(source, assignment.epoch, around, network, {
+    this.upstream = new Upstream(source, callerOf(around, assignment.epoch), network, {
       onBeat: (beat) => this.receive(beat),
       onAssignment: listener.onAssignment,
       onClose: (reason) => {

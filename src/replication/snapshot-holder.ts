@@ -4,8 +4,8 @@ import type { Peer } from './assignment.ts';
 import type { Surroundings } from './duty.ts';
 import type { Network } from './link.ts';
 import type { PinAnswer } from './peer-protocol.ts';
-import { TICK_MS } from './timing.ts';
-import { SourceError, Upstream } from './upstream.ts';
+import { callerOf, SourceError, type Upstream } from './upstream.ts';
+import { visit } from './visit.ts';
 
 /** A holder that is restarting is waited for this many times `downAfterMs`. */
 const PATIENCE_FACTOR = 5;
@@ -40,21 +40,11 @@ export async function reachHolder(
   return undefined;
 }
 
-/** Resolves once the peer has admitted this member. Its heartbeats are not echoed, so they promise nothing. */
+/** Undefined if the peer does not admit this member. */
 function connect(peer: Peer, primary: Upstream, around: Surroundings, network: Network): Promise<Upstream | undefined> {
-  return primary.until((resolve) => {
-    const holder: Upstream = new Upstream(peer, around.state.current.assignment?.epoch ?? 0, around, network, {
-      onBeat: () => resolve(holder),
-      onAssignment: () => undefined,
-      onClose: () => resolve(undefined),
-    });
-    const tick = (): void => {
-      if (primary.channel.closed) holder.channel.close('the link to the primary has closed');
-      holder.channel.tick(around.settings().downAfterMs);
-      if (!holder.channel.closed) around.clock.after(TICK_MS, tick);
-    };
-    tick();
-  });
+  const options = { clock: around.clock, network, patienceMs: around.settings().downAfterMs, beside: primary };
+  const caller = callerOf(around, around.state.current.assignment?.epoch ?? 0);
+  return primary.until((resolve) => void visit(peer, caller, options).then(resolve, () => resolve(undefined)));
 }
 
 async function findPin(holder: Upstream, transfer: Transfer): Promise<boolean> {

@@ -19,6 +19,13 @@ import {
 /** The source went away, or could not do what it was asked. Nothing is wrong with this member. */
 export class SourceError extends Error {}
 
+/** Who opens a link. An `epoch` of 0 asks only for the source's assignment. */
+export type Caller = Surroundings['self'] & { readonly lineage: string | undefined; readonly epoch: number };
+
+export function callerOf({ self, state }: Surroundings, epoch: number): Caller {
+  return { ...self, lineage: state.current.assignment?.lineage, epoch };
+}
+
 export interface UpstreamListener {
   onBeat(beat: Beat): void;
   /** The source knows of this assignment, which may be a later one. */
@@ -39,11 +46,9 @@ export class Upstream {
   private readonly watchers: Set<(error: Error) => void> = new Set();
   private nextId: number = 0;
 
-  /** An `epoch` of 0 asks only for the source's assignment. */
   constructor(
     readonly source: Peer,
-    epoch: number,
-    { self, state }: Pick<Surroundings, 'self' | 'state'>,
+    caller: Caller,
     network: Network,
     private readonly listener: UpstreamListener,
   ) {
@@ -51,14 +56,11 @@ export class Upstream {
       onFrame: (frame) => this.receive(frame),
       onClose: (reason) => this.finish(reason),
     });
-    const lineage = state.current.assignment?.lineage;
     this.channel.send({
       type: 'hello',
       version: PEER_PROTOCOL_VERSION,
-      ...self,
-      lineage,
+      ...caller,
       keyPrefixes: keyPrefixesInUse(),
-      epoch,
     });
   }
 

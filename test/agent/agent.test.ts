@@ -1,5 +1,3 @@
-import fs from 'node:fs';
-import path from 'node:path';
 import tls from 'node:tls';
 import { followerToken } from '../../src/peer/credentials.ts';
 import { TOKEN, useRig } from '../scenarios/rig.ts';
@@ -111,19 +109,8 @@ test('a follower serves reads with a token that can do no more, and follows a ha
   expect(await waitFor('the follower to answer', () => reader.call('GET', 'key'))).toBe('changed');
 });
 
-test('a directory that is in use, or has a damaged file, is refused by name and left as it is', async () => {
+test('a directory that is in use is refused by name', async () => {
   const [replica] = rig.replicas;
   const twin = rig.outsider('twin', { 'token-file': rig.path('token'), data: replica.data });
   await expect(twin.start()).rejects.toThrow(`${replica.data} is in use`);
-
-  await replica.stop();
-  const file = path.join(
-    replica.data,
-    fs.readdirSync(replica.data).findLast((name) => name.includes('log'))!,
-  );
-  const damaged = fs.readFileSync(file).fill(0x55, 20, 24);
-  fs.writeFileSync(file, damaged);
-  await expect(replica.start()).rejects.toThrow(`error: ${file} is damaged`);
-  expect(fs.readFileSync(file).equals(damaged)).toBe(true);
-  await replica.wipe();
 });
