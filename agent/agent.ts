@@ -123,6 +123,7 @@ export class Agent {
 
   async stop({ handOver }: { handOver: boolean }): Promise<void> {
     if (handOver) await this.member.handOver();
+    if (handOver && this.member.role !== 'primary' && this.member.primary) await this.server.drain.part();
     await this.backups.flush();
     this.listeners.closeClientPorts();
     await this.server.close();

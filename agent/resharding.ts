@@ -27,7 +27,7 @@ export class Resharding {
   readonly mover: Mover;
   private meter: LoadMeter | undefined;
 
-  constructor(parts: ReshardingParts) {
+  constructor(private readonly parts: ReshardingParts) {
     const { self, member, server, sharding, volume, settings, log } = parts;
     const { ledger, holdings, locks, directory } = sharding;
     this.mover = new Mover({
@@ -47,9 +47,9 @@ export class Resharding {
     });
   }
 
-  /** What controllers plan from. Only a primary has anything to say. */
-  details(): { moves?: MoveReport; load?: LoadReport } {
+  /** What controllers plan from. Only a primary tells of moves and load. */
+  details(): { drained: boolean; moves?: MoveReport; load?: LoadReport } {
     const moves = this.mover.report();
-    return moves ? { moves, load: this.meter?.report(moves.owned) } : {};
+    return { drained: this.parts.server.drain.isDone, moves, load: moves && this.meter?.report(moves.owned) };
   }
 }

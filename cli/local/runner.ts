@@ -1,6 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { backupTrouble, primaryReports, type Reports, restoreFinding } from '../../src/backup/reports.ts';
 import { Controller } from '../../src/control/controller.ts';
+import { entranceOf } from '../../src/control/entrance.ts';
 import { type ClusterRecord, decodeRecord } from '../../src/control/record.ts';
 import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
 import type { ClusterPlan, MemberView, ShardView } from '../../src/control/view.ts';
@@ -209,6 +210,7 @@ export class Runner {
     return {
       downAfterMs: this.manifest.spec.failover.downAfterMs,
       wish: shardWish(this.manifest.spec),
+      entrance: entranceOf(this.manifest.spec, { name: LOOPBACK, port: this.options.port }),
       shards: Array.from({ length: shardCount }, (_, index) => ({
         members: members
           .filter(({ shard }) => shard === index)
@@ -272,8 +274,9 @@ export class Runner {
 
   private agentsWhere(test: (view: MemberView) => boolean): AgentProcess[] {
     const { shards } = this.controller.view();
-    // A shard with no slots is about to go, and would take its clients' connections with it.
-    const views = shards.flatMap(({ shard, slots, members }) => (shard === 0 || slots.length > 0 ? members : []));
+    const views = shards.flatMap(({ shard, slots, draining, members }) =>
+      shard === 0 || (slots.length > 0 && !draining) ? members : [],
+    );
     return views.filter(test).flatMap(({ name }) => this.members.get(name)?.agent ?? []);
   }
 

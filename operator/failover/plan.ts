@@ -1,9 +1,11 @@
+import { entranceOf } from '../../src/control/entrance.ts';
 import { type ClusterRecord, decodeRecord } from '../../src/control/record.ts';
 import { shardsToRun, shardWish } from '../../src/control/resharding/wish.ts';
 import type { ClusterPlan, PlannedMember } from '../../src/control/view.ts';
 import { kinds, type Pod } from '../../src/kube/kinds.ts';
 import { RECORD_KEY } from '../../src/kube/record-store.ts';
 import { formatAddress } from '../../src/peer/address.ts';
+import type { Entrance } from '../../src/replication/shard-map.ts';
 import { ANNOTATIONS, claimName, memberName, objectNames, ordinalOf, PORTS, shardName } from '../../src/spec/names.ts';
 import { MAX_REPLICAS } from '../../src/spec/cluster.ts';
 import type { Cluster } from '../cluster.ts';
@@ -34,10 +36,19 @@ export function planCluster(surroundings: Surroundings, previous?: ClusterPlan):
   return {
     downAfterMs: cluster.spec.failover.downAfterMs,
     wish,
+    entrance: planEntrance(surroundings),
     shards: Array.from({ length: shardCount }, (_, shard) => ({
       members: planMembers(surroundings, shard, record, previous?.shards[shard]?.members ?? []),
     })),
   };
+}
+
+/** A Service of another type has clients outside Kubernetes, and only the user knows their way in. */
+function planEntrance({ cluster, objects }: Surroundings): Entrance {
+  const { name, namespace, spec } = cluster;
+  const ip = objects.get(kinds.service, name)?.spec?.clusterIP;
+  const inside = spec.service.type === 'ClusterIP' ? { name: `${name}.${namespace}.svc`, ip } : {};
+  return entranceOf(spec, { ...inside, port: PORTS.client });
 }
 
 function planMembers(

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { decodeRecord, type RecordStore } from '../../src/control/record.ts';
+import { isDraining } from '../../src/control/shard-map.ts';
 import type { KubeClient } from '../../src/kube/client.ts';
 import { kinds, type Pod, type Service } from '../../src/kube/kinds.ts';
 import { belongsTo } from '../../src/kube/ownership.ts';
@@ -9,7 +10,7 @@ import { clusterSelector } from '../resources/selectors.ts';
 
 const POD_NAME = 'statefulset.kubernetes.io/pod-name';
 
-/** Each shard's primary, by shard. */
+/** Each shard's primary, by shard, without the shards that are on their way out. */
 export type Primaries = readonly (string | undefined)[];
 
 /** Undefined while there is no primary to point at: the last one holds or forwards what still arrives. */
@@ -27,6 +28,7 @@ export function isRouted(cluster: string, service: Service | undefined, primarie
 export function mislabelledPods(pods: readonly Pod[], primaries: Primaries): Pod[] {
   return pods.filter((pod) => {
     const { [LABELS.shard]: shard, [LABELS.role]: role } = pod.metadata.labels ?? {};
+    if (Number(shard) >= primaries.length) return role === 'primary';
     return primaries[Number(shard)] !== undefined && role !== roleOf(pod, primaries);
   });
 }
@@ -45,7 +47,8 @@ export async function route(
   const service = await client.get(kinds.service, cluster);
   const stored = await records.read();
   if (stored === undefined) return;
-  const primaries = decodeRecord(stored.text).shards.map((shard) => shard.primary?.name);
+  const record = decodeRecord(stored.text);
+  const primaries = record.shards.filter(({ shard }) => !isDraining(record, shard)).map(({ primary }) => primary?.name);
 
   if (service && belongsTo(cluster, service.metadata) && !isRouted(cluster.name, service, primaries)) {
     const selector = primarySelector(cluster.name, primaries);
@@ -60,5 +63,6 @@ export async function route(
 }
 
 function roleOf(pod: Pod, primaries: Primaries): string {
+  if (Number(pod.metadata.labels?.[LABELS.shard]) >= primaries.length) return 'draining';
   return primaries.includes(pod.metadata.name) ? 'primary' : 'replica';
 }

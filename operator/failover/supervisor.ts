@@ -71,7 +71,7 @@ export class Supervisor {
 
   async route(): Promise<void> {
     const { cluster, objects } = this.surroundings;
-    const shards = this.view().shards.filter(({ shard, epoch }) => shard === 0 || epoch > 0);
+    const shards = this.view().shards.filter(({ shard, epoch, draining }) => shard === 0 || (epoch > 0 && !draining));
     const primaries = shards.map((shard) => shard.primary);
     const pods = objects.list(kinds.pod);
 

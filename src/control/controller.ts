@@ -1,13 +1,13 @@
 import type { Cancel } from '../io/clock.ts';
 import { branchLineage } from '../replication/epoch-start.ts';
-import type { ShardMap } from '../replication/shard-map.ts';
+import type { Entrance, ShardMap } from '../replication/shard-map.ts';
 import type { ControllerOptions } from './controller-options.ts';
 import { firstSlots } from './founding.ts';
 import { RecordKeeper } from './record-keeper.ts';
 import type { ClusterRecord, ShardRecord } from './record.ts';
 import { Resharder } from './resharding/resharder.ts';
 import { ShardControl } from './shard-control.ts';
-import { drawMap, mapVersionOf } from './shard-map.ts';
+import { drawMap, isDraining, mapVersionOf } from './shard-map.ts';
 import { tellStep } from './story.ts';
 import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
 
@@ -32,6 +32,7 @@ export class Controller {
   private passScheduled: boolean = false;
   private nextPassAtMs: number = -Infinity;
   private stopped: boolean = false;
+  private entrance: Entrance | undefined;
   private map: ShardMap | undefined;
   private lastOutline: string = '';
   private announceAtMs: number = -Infinity;
@@ -48,6 +49,7 @@ export class Controller {
   setPlan(plan: ClusterPlan): void {
     if (this.stopped) return;
     this.downAfterMs = plan.downAfterMs;
+    this.entrance = plan.entrance;
     this.resharder.wish = plan.wish;
     for (const removed of this.shards.splice(plan.shards.length)) removed.stop();
     for (const [shard, { members }] of plan.shards.entries()) {
@@ -67,6 +69,7 @@ export class Controller {
     const { record } = this.keeper;
     const shards = this.shards.map((each) => ({
       ...each.view(),
+      draining: isDraining(record, each.shard),
       removable: resharder.isRemovable(record, each.shard),
     }));
     const ready = shards.length > 0 && shards.every((shard) => shard.ready);
@@ -140,7 +143,7 @@ export class Controller {
     this.keeper.refresh(doubted.length > 0 || (isCopyOld && this.resharder.isBehind(record)));
 
     const trusted = this.shards.filter((shard) => !doubted.includes(shard));
-    const map = (this.map = drawMap(record, views, this.map));
+    const map = (this.map = drawMap(record, views, this.entrance, this.map));
     const advanced = trusted.flatMap((shard) => (shard.unrecorded ? [] : (shard.advance(map) ?? [])));
     const unrecorded = trusted.filter((each) => each.unrecorded && !this.resharder.isRemovable(record, each.shard));
     const changed = [...advanced, ...this.found(unrecorded)];

@@ -1,4 +1,4 @@
-import { endpointSchema, type MappedMember, type ShardMap } from '../replication/shard-map.ts';
+import { endpointSchema, type Entrance, type MappedMember, type ShardMap } from '../replication/shard-map.ts';
 import type { ClusterRecord, ShardRecord } from './record.ts';
 import type { MemberView, ShardView } from './view.ts';
 
@@ -6,6 +6,7 @@ import type { MemberView, ShardView } from './view.ts';
 export function drawMap(
   record: ClusterRecord | undefined,
   views: readonly ShardView[],
+  entrance: Entrance | undefined,
   previous: ShardMap | undefined,
 ): ShardMap {
   const { shards: records = [], layout } = record ?? {};
@@ -14,10 +15,18 @@ export function drawMap(
     shards: records.map(({ shard, lineage, epoch, primary, slots }) => {
       const members = views.find((view) => view.shard === shard)?.members ?? [];
       const retired = shard >= (layout?.retiredFrom ?? Infinity) || undefined;
-      return { shard, retired, lineage, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
+      const standing = { draining: isDraining(record, shard) || undefined, retired };
+      return { shard, ...standing, lineage, epoch, primary: primary?.name, slots, members: members.flatMap(mapMember) };
     }),
+    entrance,
   };
   return previous && JSON.stringify(map) === JSON.stringify(previous) ? previous : map;
+}
+
+/** Whether a shard is on its way out, and so takes no new clients. */
+export function isDraining(record: ClusterRecord | undefined, shard: number): boolean {
+  const { layout } = record ?? {};
+  return layout !== undefined && shard >= Math.min(layout.goal.length, layout.retiredFrom ?? Infinity);
 }
 
 export function mapVersionOf(records: readonly ShardRecord[]): number {

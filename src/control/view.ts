@@ -1,4 +1,5 @@
 import type { Move } from '../replication/move.ts';
+import type { Entrance } from '../replication/shard-map.ts';
 import type { MemberStatus } from '../replication/status.ts';
 import type { SlotRange } from './record.ts';
 import type { ShardWish } from './resharding/wish.ts';
@@ -18,6 +19,7 @@ export interface ClusterPlan {
   readonly downAfterMs: number;
   /** Without it, the number of shards stays as it was last decided. */
   readonly wish?: ShardWish;
+  readonly entrance?: Entrance;
   /** Indexed by shard: at least as many as `shardsToRun` says. */
   readonly shards: readonly { readonly members: readonly PlannedMember[] }[];
 }
@@ -57,6 +59,8 @@ export interface ShardView {
   /** Why it is not ready. */
   readonly problem: Finding | undefined;
   readonly slots: readonly SlotRange[];
+  /** It is on its way out: send it no new clients. */
+  readonly draining?: boolean;
   /** It is empty and no longer wanted: stop its members, and then leave it out of the plan. */
   readonly removable?: boolean;
   readonly members: readonly MemberView[];

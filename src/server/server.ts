@@ -7,6 +7,7 @@ import type { Credentials } from './acl/users.ts';
 import { assemble, type Parts } from './assembly.ts';
 import { Connection } from './connection.ts';
 import { quicken } from './direct-socket.ts';
+import { Drain } from './drain.ts';
 import type { ServerOptions } from './options.ts';
 import type { Framing } from './output.ts';
 import type { Router } from './router.ts';
@@ -15,12 +16,13 @@ import type { CommandStats, ServerStats } from './stats.ts';
 import { Upkeep } from './upkeep.ts';
 
 /** How long clients have to get their last replies when the member stops. */
-const DRAIN_MS = 3000;
+const LAST_REPLIES_MS = 3000;
 const KEEP_ALIVE_MS = 60_000;
 
 /** Serves Redis clients from one member. The program around it owns the listeners, and hands over their sockets. */
 export class Server {
   readonly parts: Parts;
+  readonly drain: Drain;
   private readonly upkeep: Upkeep;
   /** Ids start at random, so that a session keeps its own on whichever member serves it. */
   private nextId: number = randomInt(1, 2 ** 20) * 2 ** 20;
@@ -28,6 +30,7 @@ export class Server {
 
   constructor(options: ServerOptions) {
     this.parts = assemble(options);
+    this.drain = new Drain(this.parts);
     this.upkeep = new Upkeep(this.parts);
   }
 
@@ -96,14 +99,15 @@ export class Server {
     const { clients, executor, room } = this.parts;
     const sessions = [...clients.all];
     const isEmpty = new Promise<void>((resolve) => (this.onEmpty = resolve));
-    const deadline = setTimeout(() => clients.all.forEach(({ connection }) => connection.destroy()), DRAIN_MS);
+    const deadline = setTimeout(() => clients.all.forEach(({ connection }) => connection.destroy()), LAST_REPLIES_MS);
     for (const session of sessions) {
       if (session.isForwarded && !session.isRunning) this.parts.guests.release(session);
-      else session.connection.endInput();
+      else this.drain.dismiss(session);
     }
     if (clients.all.size > 0) await isEmpty;
 
     clearTimeout(deadline);
+    this.drain.isWanted = false;
     this.upkeep.stop();
     executor.abandonLong();
     room.wakeAll();
@@ -135,9 +139,10 @@ export class Server {
 
   private isBlocked(session: Session): boolean {
     const { blocking, forwarder } = this.parts;
-    if (!forwarder.mayBeBlocked(session)) return blocking.has(session) || session.isBlockedElsewhere;
-    if (!this.isClosing) return true;
-    // The client is still there, so it is this member that must wait for the outcome.
+    // A client that is dismissed is still there, so it is this member that must wait for the outcome.
+    if (!forwarder.mayBeBlocked(session))
+      return blocking.has(session) || (session.isBlockedElsewhere && !session.isDismissed);
+    if (!session.isDismissed) return true;
     forwarder.recall(session);
     return false;
   }

@@ -11,6 +11,15 @@ export type Port = 'store' | 'read' | 'cluster';
 
 export type SubscriptionKind = 'channel' | 'pattern' | 'shard';
 
+export const ENDPOINT_TYPES = ['internal-ip', 'internal-fqdn', 'external-ip', 'external-fqdn', 'none'] as const;
+
+/** A client's wish to be told when it should move to another member. */
+export interface Handoff {
+  readonly endpointType: (typeof ENDPOINT_TYPES)[number];
+  /** The one that was selected when it asked. */
+  readonly database: number;
+}
+
 /** Who a client is and what it has chosen. It is plain data, so that it can follow the client to another member. */
 export interface Profile {
   id: number;
@@ -28,6 +37,7 @@ export interface Profile {
   noEvict: boolean;
   /** READONLY, on the `cluster` port. */
   readsReplica?: boolean;
+  handoff?: Handoff;
   /** CLIENT REPLY SKIP passes through `skipNext`, for its own reply, and `skip`. */
   replyMode: 'on' | 'off' | 'skipNext' | 'skip';
 }
@@ -79,6 +89,8 @@ export class Session {
   awaitedAnswers: number = 0;
   /** One of them may wait there for ever. */
   isBlockedElsewhere: boolean = false;
+  /** It is this member that ends the connection, so the client still waits for its replies. */
+  isDismissed: boolean = false;
   private deferredPushes: Bytes = '';
 
   constructor(

@@ -70,7 +70,7 @@ export class Directory {
       const told = map.shards.find(({ shard }) => shard === listed.shard);
       return told ? mergeShard(this.find(told.shard), told, isCurrent) : listed;
     });
-    this.map = { version: Math.max(map.version, this.map.version), shards };
+    this.map = { version: Math.max(map.version, this.map.version), shards, entrance: map.entrance };
     this.redraw();
   }
 

@@ -25,6 +25,12 @@ export class Sharding extends Shard {
     });
     server.router = this.router = new ShardRouter(server, this);
     server.parts.catalog.add(clusterCommands(directory, member.name));
+    const followMap = (): void => {
+      server.drain.entrance = directory.map.entrance;
+      server.drain.isWanted = directory.find(directory.self)?.draining === true;
+    };
+    directory.listen(followMap);
+    followMap();
   }
 
   override stop(): void {

@@ -74,6 +74,19 @@ const replication = z.strictObject({
 const service = z.strictObject({
   type: z.enum(['ClusterIP', 'NodePort', 'LoadBalancer']).default('ClusterIP').describe('As in a Service.'),
   annotations: stringMap.optional().describe('Added to both Services.'),
+  address: z
+    .string()
+    .max(260)
+    .regex(/^[A-Za-z0-9.-]+:[1-9][0-9]{0,4}$/, 'must be a host and a port, such as velo.example.com:7379')
+    .optional()
+    .describe(
+      'Where clients reach port 7379, if not at a ClusterIP. Those of a member that is going away are sent there.',
+    ),
+  drainSeconds: integer(0, 604_800)
+    .default(15)
+    .describe(
+      'How long a shard that is being removed keeps serving the connections that have not moved by themselves.',
+    ),
 });
 
 const fields = z.strictObject({

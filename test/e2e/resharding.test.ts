@@ -3,6 +3,7 @@ import type { Redis } from 'ioredis';
 import { PORTS } from '../../src/spec/names.ts';
 import { slotOf } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
+import { StockClients } from '../support/stock-clients.ts';
 import { DeployedCluster } from './support/deployed-cluster.ts';
 import { installOperator, kubectl, metric, OPERATOR_NAMESPACE } from './support/kubernetes.ts';
 
@@ -13,6 +14,7 @@ const ONE_TRY = { retryStrategy: null, connectTimeout: 1000, commandTimeout: 300
 let cluster: DeployedCluster;
 let pushing: Promise<void>;
 let isPushing = true;
+const stockClients: StockClients[] = [];
 /** By list, the pushes that were acknowledged. None is ever sent again. */
 const acknowledged = new Map(LISTS.map((key) => [key, [] as string[]]));
 
@@ -64,6 +66,15 @@ async function killMidMove(source: number, victim: number) {
   ]);
 }
 
+/** Through the Service, unless given a pod's address. */
+async function startStockClients(podIp?: string) {
+  const { host, port, password } = (await cluster.connect()).options;
+  const clients = new StockClients({ host: podIp ?? host!, port: port!, password }, 100);
+  stockClients.push(clients);
+  await clients.addIoredis();
+  await clients.addNodeRedis();
+}
+
 beforeAll(async () => {
   await installOperator();
   // Copying is slowed, so that there is time to interrupt it.
@@ -77,7 +88,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   isPushing = false;
-  await pushing;
+  await Promise.all([pushing, ...stockClients.map((clients) => clients.stop())]);
   await cluster.remove();
 });
 
@@ -96,7 +107,7 @@ test("it shrinks to 2 shards, though the destination's primary and the operator 
   await expectEachWriteOnce();
 });
 
-test('a skewed load splits the shard that it falls on, and the halves merge when it ends', async () => {
+test('a skewed load splits the shard that it falls on, the halves merge when it ends, and clients see no error', async () => {
   const autoscale = {
     minShards: 2,
     maxShards: 3,
@@ -104,6 +115,7 @@ test('a skewed load splits the shard that it falls on, and the halves merge when
     sustainSeconds: 2,
     cooldownSeconds: 0,
   };
+  await startStockClients();
   await cluster.patch({ autoscale, replication: { syncBytesPerSecond: '100Mi' } });
   const hot = Array.from({ length: 1000 }, (_, index) => `hot:${index}`).filter((key) => slotOf(key) < 2000);
   const client = await cluster.connect();
@@ -112,9 +124,15 @@ test('a skewed load splits the shard that it falls on, and the halves merge when
     for (; isReading; await sleep(100)) await Promise.all(hot.map((key) => client.get(key)));
   })();
 
-  await untilShards(3).finally(() => (isReading = false));
+  try {
+    await untilShards(3);
+    await startStockClients((await cluster.pod((await cluster.shard(2)).primary!)).ip);
+  } finally {
+    isReading = false;
+  }
   await reading;
   await untilShards(2);
+  for (const clients of stockClients) await clients.expectUndisturbed();
   await expectEachWriteOnce();
   expect(await cluster.events()).toEqual(expect.arrayContaining(['Splitting', 'Merging']));
   expect(await cluster.kubectl('get', 'velo', 'demo', '-o', 'jsonpath={.spec.shards}')).toBe('2');

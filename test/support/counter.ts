@@ -8,7 +8,10 @@ export class Counter {
   private running = true;
   private readonly loop: Promise<void>;
 
-  constructor(increment: () => Promise<unknown>) {
+  constructor(
+    increment: () => Promise<unknown>,
+    private readonly pauseMs = 1,
+  ) {
     this.loop = this.keepCounting(increment);
   }
 
@@ -24,7 +27,7 @@ export class Counter {
 
   private async keepCounting(increment: () => Promise<unknown>) {
     while (this.running) {
-      await sleep(1);
+      await sleep(this.pauseMs);
       try {
         const count = Number(await increment());
         if (count !== this.count + 1) this.surprises.push(`${count} came after ${this.count}`);

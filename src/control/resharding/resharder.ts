@@ -96,20 +96,25 @@ export class Resharder {
     const { goal, moves } = record.layout;
     const problem = moves.map(({ from }) => this.facts[from]?.moves?.problem).find(Boolean);
     if (moves.length > 0) return problem ? ` A move is held up: ${problem}.` : '';
-    if (slotsLeft(record) === 0) return ' Removing the empty shards.';
+    if (slotsLeft(record) === 0) {
+      const areInUse = this.facts.slice(goal.length).some(({ hasClients }) => hasClients);
+      return areInUse ? ' Waiting for clients to leave the empty shards.' : ' Removing the empty shards.';
+    }
     const unready = goal.findIndex((_, shard) => !this.facts[shard]?.ready);
     return unready < 0 ? '' : ` Waiting for shard ${unready} to be ready.`;
   }
 
   private factsOf({ ready, primary, epoch, members }: ShardView): steps.ShardFacts {
     const status = members.find(({ name }) => name === primary)?.status;
-    if (status?.role !== 'primary' || status.epoch !== epoch) return { ready, moves: undefined, load: undefined };
+    const hasClients = members.some((member) => member.status?.details.drained === false);
+    if (status?.role !== 'primary' || status.epoch !== epoch)
+      return { ready, hasClients, moves: undefined, load: undefined };
     const reports = this.parsed.get(status) ?? {
       moves: moveReportSchema.optional().safeParse(status.details.moves).data,
       load: loadReportSchema.optional().safeParse(status.details.load).data,
     };
     this.parsed.set(status, reports);
-    return { ready, ...reports };
+    return { ready, hasClients, ...reports };
   }
 }
 

@@ -14,6 +14,8 @@ const MAX_CONCURRENT_MOVES = 8;
 /** One shard of the controller's plan. The reports are its serving primary's. */
 export interface ShardFacts {
   readonly ready: boolean;
+  /** Some member has clients, or may yet get some. */
+  readonly hasClients: boolean;
   readonly moves: MoveReport | undefined;
   readonly load: LoadReport | undefined;
 }
@@ -56,7 +58,8 @@ export function divisionAfterMoves(record: LaidOut): Division {
 export function setGoal(record: LaidOut, division: Division, wallMs: number): LaidOut {
   const goal = division.map((slots) => [...slots]);
   const plannedSlots = countSlots([...record.layout.moves, ...pendingHandovers(divisionAfterMoves(record), goal)]);
-  return { ...record, layout: { ...record.layout, goal, plannedSlots, changedAtMs: wallMs } };
+  const shards = raiseMapVersion(record, record.shards);
+  return { ...record, shards, layout: { ...record.layout, goal, plannedSlots, changedAtMs: wallMs } };
 }
 
 /** A source reports a move done only once the destination has committed its adoption. */
@@ -91,13 +94,14 @@ export function startMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidO
     : { ...record, layout: { ...record.layout, moves, lastMoveId } };
 }
 
-/** Takes the shards that the goal has no place for out of use, once they and the others agree that they are empty. */
+/** Takes the shards that the goal has no place for out of use, once all agree that they have no slots and no clients. */
 export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Step | undefined {
   const { shards, layout } = record;
   const kept = layout.goal.length;
   const spare = shards.slice(kept, layout.retiredFrom);
   const areEmpty = spare.every(({ shard, slots }) => slots.length === 0 && facts[shard]?.moves?.empty);
-  if (spare.length === 0 || !areEmpty || !ownAllSlots(record, facts)) return undefined;
+  const areInUse = spare.some(({ shard }) => facts[shard]?.hasClients);
+  if (spare.length === 0 || !areEmpty || areInUse || !ownAllSlots(record, facts)) return undefined;
 
   const message = `The shards from ${kept} on are empty, and no longer in use.`;
   return {

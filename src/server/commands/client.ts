@@ -2,6 +2,7 @@ import { commandError, SYNTAX_ERROR } from '../../commands/errors.ts';
 import { OK, Verbatim, type Reply } from '../../resp/reply.ts';
 import type { Parts } from '../assembly.ts';
 import type { ServerCall } from '../catalog.ts';
+import { ENDPOINT_TYPES } from '../session.ts';
 import { checkLabel } from './connection.ts';
 import { ADMIN_FLAGS, SESSION_FLAGS, family, type Family } from './family.ts';
 
@@ -30,6 +31,15 @@ function setReplyMode({ args, session: { profile } }: ServerCall): Reply {
 function setNoEvict({ args, session }: ServerCall): Reply {
   if (!/^(on|off)$/i.test(args[2])) throw SYNTAX_ERROR;
   session.profile.noEvict = args[2].toLowerCase() === 'on';
+  return OK;
+}
+
+function setHandoff({ args, session: { profile } }: ServerCall): Reply {
+  const [mode, option = 'moving-endpoint-type', type = 'none'] = args.slice(2).map((word) => word.toLowerCase());
+  const endpointType = ENDPOINT_TYPES.find((known) => known === type);
+  const isWellFormed = (args.length === 3 || args.length === 5) && option === 'moving-endpoint-type';
+  if (!isWellFormed || !endpointType || (mode !== 'on' && mode !== 'off')) throw SYNTAX_ERROR;
+  profile.handoff = mode === 'on' ? { endpointType, database: profile.database } : undefined;
   return OK;
 }
 
@@ -105,5 +115,16 @@ export const clientCommands: Family<Uses> = family([
     since: '7.0.0',
     difference: 'Velo never evicts clients, so this only sets the flag.',
     run: setNoEvict,
+  },
+  {
+    name: 'client|maint_notifications',
+    arity: -3,
+    flags: SESSION_FLAGS,
+    categories: 'connection',
+    syntax: '<ON | OFF> [MOVING-ENDPOINT-TYPE type]',
+    summary: 'Asks to be told when the connection should move to another member',
+    since: '8.2.0',
+    difference: "It comes from Redis's commercial servers. Of their notifications, Velo sends only `MOVING`.",
+    run: setHandoff,
   },
 ]);

@@ -96,6 +96,7 @@ function reset({ session }: ServerCall, { clients, guard }: Uses): Reply {
     protocol: 2,
     name: '',
     noEvict: false,
+    handoff: undefined,
     replyMode: 'on',
   });
   guard.userOf(session);

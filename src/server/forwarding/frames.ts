@@ -4,7 +4,7 @@ import { encodeRequest } from '../../resp/encoder.ts';
 import { ProtocolError } from '../../resp/input.ts';
 import type { RequestLimits } from '../../resp/request-decoder.ts';
 import type { Engagements } from '../clients.ts';
-import type { Profile } from '../session.ts';
+import { ENDPOINT_TYPES, type Profile } from '../session.ts';
 
 /*
  * A link carries one client's session between two members, as RESP arrays in both directions. The forwarding member
@@ -61,6 +61,7 @@ export const profileSchema: z.ZodType<Profile> = z.object({
   libraryVersion: z.string(),
   noEvict: z.boolean(),
   readsReplica: z.boolean().optional(),
+  handoff: z.object({ endpointType: z.enum(ENDPOINT_TYPES), database: z.int() }).optional(),
   replyMode: z.enum(['on', 'off', 'skipNext', 'skip']),
 });
 

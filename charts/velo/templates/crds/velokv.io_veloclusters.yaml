@@ -895,6 +895,17 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                    address:
+                      description: Where clients reach port 7379, if not at a ClusterIP. Those of a member that is going away are sent there.
+                      type: string
+                      maxLength: 260
+                      pattern: ^[A-Za-z0-9.-]+:[1-9][0-9]{0,4}$
+                    drainSeconds:
+                      default: 15
+                      description: How long a shard that is being removed keeps serving the connections that have not moved by themselves.
+                      type: integer
+                      minimum: 0
+                      maximum: 604800
                 paused:
                   default: false
                   description: Stops the operator from applying changes. Failover goes on.
