@@ -3,6 +3,7 @@ import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { flagsFor, type Server } from './redis-benchmark.ts';
 
 export const VALUE_BYTES = 200;
 const BATCH = 1000;
@@ -34,8 +35,14 @@ export function jsonValue(): string {
   });
 }
 
+let unusedRandomBytes: string = '';
+
+/** Drawn in bulk, since the generator shares the machine with the server. */
 export function randomValue(): string {
-  return randomBytes(VALUE_BYTES).toString('latin1');
+  if (unusedRandomBytes === '') unusedRandomBytes = randomBytes(VALUE_BYTES * BATCH).toString('latin1');
+  const value = unusedRandomBytes.slice(0, VALUE_BYTES);
+  unusedRandomBytes = unusedRandomBytes.slice(VALUE_BYTES);
+  return value;
 }
 
 /** As `redis-benchmark` writes `key:__rand_int__`. */
@@ -43,9 +50,14 @@ export function keyOf(index: number): string {
   return `key:${String(index).padStart(12, '0')}`;
 }
 
-/** Sets every key once, in a random order, and returns the length of the keys and values. */
-export async function writeEveryKey(port: number, keys: number, makeValue: () => string): Promise<number> {
-  const order = Uint32Array.from({ length: keys }, (_, index) => index);
+/** Sets `keys` keys from `firstKey` on, each once and in a random order, and returns the length of the keys and values. */
+export async function writeEveryKey(
+  server: Server,
+  keys: number,
+  makeValue: () => string,
+  firstKey: number = 0,
+): Promise<number> {
+  const order = new Uint32Array(keys).map((_, index) => firstKey + index);
   let rawBytes = 0;
   function* commands(): Generator<Buffer> {
     for (let first = 0; first < keys; first += BATCH) {
@@ -61,7 +73,7 @@ export async function writeEveryKey(port: number, keys: number, makeValue: () =>
     }
   }
 
-  const client = spawn('redis-cli', ['-h', '127.0.0.1', '-p', String(port), '--pipe', '--pipe-timeout', '0']);
+  const client = spawn('redis-cli', [...flagsFor(server), '--pipe', '--pipe-timeout', '0']);
   const [output, errors] = [text(client.stdout), text(client.stderr)];
   await Promise.all([pipeline(commands(), client.stdin), once(client, 'exit')]);
   if (!(await output).includes(`errors: 0, replies: ${keys}`)) {

@@ -1,8 +1,8 @@
 /** Runs inside the test Kubernetes, and prints how long writes through the Service stop, as JSON. */
-import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeployedCluster } from '../test/e2e/support/deployed-cluster.ts';
 import { eventually, fault, installOperator } from '../test/e2e/support/kubernetes.ts';
+import { agentPid } from './process-usage.ts';
 
 /** An application's own timeout adds to an outage, so the probe's is short. */
 const PROBE_TIMEOUT_MS = 250;
@@ -46,19 +46,6 @@ async function outageMs(inject: (primary: string) => Promise<Undo>): Promise<num
   await undo?.();
   await cluster.healthy(epoch);
   return Math.max(...acknowledgedAt.slice(1).map((time, index) => time - acknowledgedAt[index]));
-}
-
-/** The pods' processes are this machine's too. A pod's address is in no other command line. */
-function agentPid(member: string, address: string): number {
-  const isAgent = (pid: string): boolean => {
-    try {
-      const args = fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').split('\0');
-      return args.includes(`--name=${member}`) && args.includes(`--advertise=${address}`);
-    } catch {
-      return false;
-    }
-  };
-  return Number(fs.readdirSync('/proc').find((pid) => /^\d+$/.test(pid) && isAgent(pid)));
 }
 
 await installOperator();

@@ -31,6 +31,12 @@ export interface Suite {
   run(scale: Scale): AsyncIterable<Row>;
 }
 
+export const MB = 1e6;
+
+export function atSize(measure: string, { keys }: Pick<Scale, 'keys'>): string {
+  return `${measure}, ${keys / 1e6}M keys`;
+}
+
 export function percentile(values: readonly number[], fraction: number): number {
   return values.toSorted((a, b) => a - b)[Math.min(values.length - 1, Math.floor(values.length * fraction))];
 }

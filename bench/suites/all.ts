@@ -1,9 +1,11 @@
 import type { Suite } from '../suite.ts';
-import { kubernetes } from './kubernetes.ts';
+import { kubernetes, pod } from './kubernetes.ts';
 import { backup } from './backup.ts';
 import { collections } from './collections.ts';
 import { failover } from './failover.ts';
 import { footprint } from './footprint.ts';
+import { growth } from './growth.ts';
+import { replica } from './replica.ts';
 import { routing } from './routing.ts';
 import { speed } from './speed.ts';
 import { moving } from './moving.ts';
@@ -12,10 +14,13 @@ import { resharding } from './resharding.ts';
 export const suites: readonly Suite[] = [
   // Speed
   speed,
+  replica,
   collections,
 
   // Footprint
   footprint,
+  pod,
+  growth,
 
   // Failures
   kubernetes,

@@ -10,17 +10,12 @@ import { jsonValue, keyOf, randomValue, writeEveryKey } from '../dataset.ts';
 import { appendOnly, withPair } from '../pair.ts';
 import { cpuMs, peakResidentBytes, residentBytes, writtenBytes } from '../process-usage.ts';
 import { benchmarkWithTail } from '../redis-benchmark.ts';
-import { alternate, median, type Row, type Scale, type Suite } from '../suite.ts';
+import { alternate, atSize, MB, median, type Row, type Scale, type Suite } from '../suite.ts';
 
-const MB = 1e6;
 const OVERWRITES = 3;
 const IDLE_MS = 10_000;
 const PATIENCE_MS = 30 * 60_000;
 const ALONE = { replicas: 1, durability: 'async' };
-
-function atSize(measure: string, { keys }: Scale): string {
-  return `${measure}, ${keys / 1e6}M keys`;
-}
 
 async function* idle(velo: LocalCluster): AsyncIterable<Row> {
   const { pid } = await velo.primary();
