@@ -126,7 +126,11 @@ export class SimNode {
   private async boot(process: SimProcess, disk: Disk) {
     const { options, network, settings } = this.cluster;
     const log = await Log.open(disk, { fileBytes: options.logFileBytes ?? 4096 });
-    const store = await openStore(disk, { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024 });
+    const store = await openStore(disk, {
+      clock: process,
+      memoryBytes: options.memoryBytes ?? 64 * 1024,
+      segmentBytes: 4096,
+    });
     const keyspace = new Keyspace(store);
     const extension = this.extend(process, disk);
     const member = await Member.open({
@@ -145,6 +149,7 @@ export class SimNode {
       settings,
       hooks: {
         ...extension?.hooks,
+        details: () => ({ host: this.address, clusterPort: 7381, ...extension?.hooks.details?.() }),
         note: (_, message) => this.cluster.note(`${this.name}: ${message}`),
         fail: (error) => this.die(process, error),
         rescue: async (entries) => void this.rescued.push(...entries),
