@@ -55,7 +55,7 @@ e2e: image build/s3-venv/installed ## Test on a three-node Kubernetes, started h
 	test/kube/cluster.sh build
 	test/kube/cluster.sh with build/velo.tar $(JEST) --runInBand --forceExit --testTimeout 300000 $(ARGS)
 
-generate: $(INSTALLED) ## Rewrite the CRDs and the reference pages from src/spec and the command table
+generate: $(INSTALLED) ## Rewrite the CRDs, the reference pages, the dashboard and the rules on imports
 	$(BIN)/tsx scripts/generate.ts
 
 check: build ## Check formatting, lint and types

@@ -1,5 +1,8 @@
 import { hostname } from 'node:os';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
+import { MAX_SHARDS } from '../src/spec/autoscale.ts';
+import { MAX_PORT, wholeNumber } from '../src/spec/flags.ts';
+import { PORTS } from '../src/spec/names.ts';
 
 /** What stays fixed for the life of an agent. Whatever can change while it runs is in a file that these name. */
 export interface AgentOptions {
@@ -24,8 +27,7 @@ export interface AgentOptions {
   readonly follow?: string;
 }
 
-const MAX_PORT = 65_535;
-const MAX_SHARD = 16_383;
+const port = wholeNumber(0, MAX_PORT);
 
 export function parseOptions(argv: readonly string[]): AgentOptions {
   const command = new Command('velo agent')
@@ -33,31 +35,24 @@ export function parseOptions(argv: readonly string[]): AgentOptions {
       'Run one member of a cluster. The operator and `velo up` start it for you; a follower is yours to start.',
     )
     .requiredOption('--cluster <name>', "the cluster's name")
-    .option('--shard <index>', 'the shard that this member belongs to', wholeNumber(MAX_SHARD), 0)
+    .option('--shard <index>', 'the shard that this member belongs to', wholeNumber(0, MAX_SHARDS - 1), 0)
     .option('--name <name>', "this member's name", hostname())
     .requiredOption('--data <dir>', 'where its data is kept')
     .option('--bind <address>', 'the address to listen on', '127.0.0.1')
     .option('--advertise <host>', 'the host that Sentinel and Cluster clients are given for this member', '127.0.0.1')
-    .option('--port <port>', 'the whole store, as one Redis server', wholeNumber(MAX_PORT), 7379)
-    .option('--read-port <port>', "this member's own copy", wholeNumber(MAX_PORT), 7380)
-    .option('--cluster-port <port>', 'the Redis Cluster protocol', wholeNumber(MAX_PORT), 7381)
-    .option('--sentinel-port <port>', 'the Sentinel protocol', wholeNumber(MAX_PORT), 26_379)
-    .option('--http-port <port>', 'probes, metrics and peers', wholeNumber(MAX_PORT), 9379)
+    .option('--port <port>', 'the whole store, as one Redis server', port, PORTS.client)
+    .option('--read-port <port>', "this member's own copy", port, PORTS.read)
+    .option('--cluster-port <port>', 'the Redis Cluster protocol', port, PORTS.cluster)
+    .option('--sentinel-port <port>', 'the Sentinel protocol', port, PORTS.sentinel)
+    .option('--http-port <port>', 'probes, metrics and peers', port, PORTS.http)
     .option('--settings-file <file>', "settings from the cluster's spec, as JSON")
     .requiredOption('--token-file <file>', "the cluster's token, or with --follow its follower token")
     .option('--password-file <file>', "the default user's passwords, one to a line")
     .option('--users-dir <dir>', 'a file of ACL rules for each further user, named after the user')
     .option('--client-tls-dir <dir>', 'tls.crt and tls.key: clients must use TLS')
     .option('--peer-tls-dir <dir>', 'tls.crt, tls.key and ca.crt: peers must use mutual TLS')
-    .option('--memory-limit <bytes>', "the memory to stay within (default: the container's limit)", wholeNumber())
+    .option('--memory-limit <bytes>', "the memory to stay within (default: the container's limit)", wholeNumber(0))
     .option('--follow <host:port>', "be a follower, of the members at this address's HTTP port")
     .addHelpText('after', '\nEvery file and directory but --data is read again when it changes.');
   return command.parse(argv, { from: 'user' }).opts<AgentOptions>();
-}
-
-function wholeNumber(max: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
-  return (text) => {
-    if (!/^\d+$/.test(text) || Number(text) > max) throw new InvalidArgumentError(`Give a whole number up to ${max}.`);
-    return Number(text);
-  };
 }

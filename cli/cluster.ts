@@ -59,3 +59,10 @@ export function primaryOf(shard: ShardState): MemberState | undefined {
     ({ name, role, state }) => name === shard.primary && role === 'primary' && state !== UNREACHABLE,
   );
 }
+
+/** The primary of each shard, in order. Throws unless every shard has one. */
+export function primariesOf(cluster: Cluster, { shards }: ClusterState): MemberState[] {
+  const primaries = shards.map(primaryOf);
+  if (primaries.length > 0 && primaries.every((primary) => primary !== undefined)) return primaries;
+  throw new UserError(`a shard has no primary. See: velo status ${cluster.aim}`);
+}

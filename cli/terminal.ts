@@ -24,10 +24,6 @@ export function table(rows: readonly (readonly string[])[]): string {
   return lines.map((line) => line.trimEnd()).join('\n');
 }
 
-export function counted(count: number, one: string, many: string = `${one}s`): string {
-  return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
-}
-
 /** Goes on only if the user types `word`, or has said `--yes` beforehand. */
 export async function confirm(word: string, yes: boolean | undefined): Promise<void> {
   if (yes) return;
@@ -36,20 +32,4 @@ export async function confirm(word: string, yes: boolean | undefined): Promise<v
   const typed = await lines.question(`Type ${word} to go ahead: `).catch(() => '');
   lines.close();
   if (typed.trim() !== word) throw new UserError('nothing was changed.');
-}
-
-/** Shows how long work is going, on standard error: one line that changes in a terminal, and a line for each change elsewhere. */
-export class Progress {
-  private shown: string = '';
-
-  show(text: string): void {
-    if (text === this.shown) return;
-    this.shown = text;
-    const { isTTY, columns } = process.stderr;
-    process.stderr.write(isTTY ? `\r\x1b[K${printable(text).slice(0, (columns || 80) - 1)}` : `${printable(text)}\n`);
-  }
-
-  end(): void {
-    if (process.stderr.isTTY && this.shown !== '') process.stderr.write('\r\x1b[K');
-  }
 }

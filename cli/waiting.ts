@@ -1,8 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { InvalidArgumentError, Option } from 'commander';
+import { Option } from 'commander';
+import { wholeNumber } from '../src/spec/flags.ts';
 import type { ClusterState } from './cluster-state.ts';
 import type { Cluster } from './cluster.ts';
-import { Progress } from './terminal.ts';
+import { Progress } from './progress.ts';
 import { UserError } from './user-error.ts';
 
 const POLL_INTERVAL_MS = 200;
@@ -17,13 +18,6 @@ export function timeoutOption(defaultSeconds: number): Option {
   return new Option('--timeout <seconds>', 'how long to wait for it')
     .argParser(wholeNumber(1, MAX_TIMEOUT_SECONDS))
     .default(defaultSeconds);
-}
-
-export function wholeNumber(min: number, max: number): (text: string) => number {
-  return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
-  };
 }
 
 /** Shows what the cluster is doing until `done` holds. */

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { Command, Option } from 'commander';
+import { MAX_PORT, wholeNumber } from '../src/spec/flags.ts';
 
 export interface OperatorOptions {
   readonly image: string;
@@ -27,7 +28,7 @@ export function parseOptions(argv: readonly string[]): OperatorOptions {
     .option('--identity <name>', "this replica's name", hostname())
     .option('--cluster-domain <domain>', "Kubernetes's DNS suffix, for certificates", 'cluster.local')
     .option('--bind <address>', 'the address for probes and metrics (default: all)')
-    .option('--http-port <port>', 'the port for probes and metrics', Number, 9380)
+    .option('--http-port <port>', 'the port for probes and metrics', wholeNumber(0, MAX_PORT), 9380)
     .addOption(logLevel.default('info'))
     .option('--kubeconfig <file>', "how to reach Kubernetes (default: the pod's service account)")
     .parse(argv, { from: 'user' })

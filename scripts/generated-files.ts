@@ -1,15 +1,17 @@
 import { stringify } from 'yaml';
 import { API_GROUP } from '../src/spec/cluster.ts';
 import { customResourceDefinition, customResources, pluralOf } from '../src/spec/crds.ts';
-import { referencePage } from '../src/spec/reference.ts';
 import { commandsPage } from './commands-page.ts';
 import { dashboardJson } from './dashboard/dashboard.ts';
+import { layerRules } from './layers.ts';
+import { referencePage } from './reference-page.ts';
 
 const NOTICE = '# Generated from src/spec/ by `make generate`.\n';
 
 /** The text of every file that is made from source, by its path. */
 export function generatedFiles(): Record<string, string> {
   const files: Record<string, string> = {
+    '.oxlint-layers.json': layerRules(),
     'docs/reference.md': referencePage(),
     'docs/commands.md': commandsPage(),
     'charts/velo/files/dashboard.json': dashboardJson(),

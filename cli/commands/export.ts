@@ -8,10 +8,11 @@ import { RdbWriter } from '../../src/rdb/file-writer.ts';
 import { REDIS_7_0_VERSION, REDIS_7_4_VERSION } from '../../src/rdb/format.ts';
 import { ALL_SLOTS } from '../../src/replication/slots.ts';
 import { type Aim, withAimOptions, withCluster } from '../aim.ts';
+import { byteSize, counted } from '../amounts.ts';
 import type { MemberState } from '../cluster-state.ts';
-import { type Cluster, primaryOf } from '../cluster.ts';
-import { byteSize, Pace } from '../pace.ts';
-import { counted, print } from '../terminal.ts';
+import { type Cluster, primariesOf } from '../cluster.ts';
+import { Progress } from '../progress.ts';
+import { print } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
 
 const SILENCE_LIMIT_MS = 120_000;
@@ -30,25 +31,23 @@ export function addExport(program: Command): void {
 }
 
 async function exportTo(path: string, cluster: Cluster, withFieldExpiry: boolean): Promise<void> {
-  const primaries = (await cluster.state()).shards.map(primaryOf);
-  if (primaries.length === 0 || !primaries.every((primary) => primary !== undefined)) {
-    throw new UserError(`there is no primary to export from. See: velo status ${cluster.aim}`);
-  }
+  const primaries = primariesOf(cluster, await cluster.state());
 
-  const pace = new Pace();
+  const progress = new Progress();
   const tallies: ExportTally[] = [];
   await writeWhole(path, async (write) => {
     const file = new RdbWriter(withFieldExpiry ? REDIS_7_4_VERSION : REDIS_7_0_VERSION, write);
     for (const [shard, primary] of primaries.entries()) {
       const phase = primaries.length === 1 ? 'Exporting' : `Exporting shard ${shard + 1} of ${primaries.length}`;
-      const show = ({ keys, totalKeys }: ExportTally): void => pace.show(phase, counted(keys, 'key'), keys / totalKeys);
+      const show = ({ keys, totalKeys }: ExportTally): void =>
+        progress.show(phase, counted(keys, 'key'), keys / totalKeys);
       tallies.push(await receive(cluster, primary, { withLibraries: shard === 0, withFieldExpiry }, file, show));
     }
     if (!isComplete(tallies.map(({ slots }, shard) => slots ?? (shard === 0 ? [ALL_SLOTS] : [])))) {
       throw new UserError('slots moved between shards during the export. Run it again once resharding has ended.');
     }
     file.end();
-  }).finally(() => pace.end());
+  }).finally(() => progress.end());
 
   const sum = (field: 'keys' | 'lostFieldExpiry'): number => tallies.reduce((total, tally) => total + tally[field], 0);
   print(`Exported ${counted(sum('keys'), 'key')} to ${path} (${byteSize(statSync(path).size)}).`);

@@ -7,9 +7,10 @@ import { LiveImport } from '../../src/import/from-redis.ts';
 import type { ImportOptions, ImportProgress, ImportResult } from '../../src/import/options.ts';
 import { RespClient } from '../../src/resp/client.ts';
 import { type Aim, withAimOptions, withCluster } from '../aim.ts';
+import { byteSize, counted, duration } from '../amounts.ts';
 import { openClient } from '../client.ts';
-import { byteSize, duration, Pace } from '../pace.ts';
-import { counted, print, printable } from '../terminal.ts';
+import { Progress } from '../progress.ts';
+import { print, printable } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
 
 interface Flags extends Aim {
@@ -65,14 +66,14 @@ function readSecrets(passwordFile: string | undefined, caFile: string | undefine
 }
 
 async function importInto(connect: () => Promise<RespClient>, source: string, flags: Flags): Promise<void> {
-  const pace = new Pace();
+  const progress = new Progress();
   const options: ImportOptions = {
     skipsModuleKeys: flags.skipModuleKeys === true,
     flushes: flags.flush === true,
     once: flags.fromSpec === true,
-    onProgress: (progress) => show(pace, progress),
+    onProgress: (report) => show(progress, report),
     say(message: string): void {
-      pace.end();
+      progress.end();
       print(printable(message));
     },
   };
@@ -86,7 +87,7 @@ async function importInto(connect: () => Promise<RespClient>, source: string, fl
       : importFile(source, destination, options));
     if (result !== undefined) options.say(summary(result, isUrl(source)));
   } finally {
-    pace.end();
+    progress.end();
     destination.close();
   }
 }
@@ -113,25 +114,25 @@ function follow(
   return live.run();
 }
 
-function show(pace: Pace, progress: ImportProgress): void {
-  switch (progress.phase) {
+function show(progress: Progress, report: ImportProgress): void {
+  switch (report.phase) {
     case 'checking':
     case 'copying': {
-      const { keys, bytes, totalBytes, totalKeys } = progress;
+      const { keys, bytes, totalBytes, totalKeys } = report;
       const fraction = totalBytes ? bytes / totalBytes : totalKeys ? keys / totalKeys : undefined;
-      return pace.show(
-        progress.phase === 'checking' ? 'Checking' : 'Copying',
+      return progress.show(
+        report.phase === 'checking' ? 'Checking' : 'Copying',
         `${counted(keys, 'key')}, ${byteSize(bytes)}`,
         fraction,
       );
     }
     case 'following':
-      if (progress.lagBytes === 0) return pace.show('Following', 'caught up, lag 0 B');
-      return pace.show('Following', `lag ${byteSize(progress.lagBytes)}, at most ${duration(progress.lagMs)}`);
+      if (report.lagBytes === 0) return progress.show('Following', 'caught up, lag 0 B');
+      return progress.show('Following', `lag ${byteSize(report.lagBytes)}, at most ${duration(report.lagMs)}`);
     case 'waiting':
-      return pace.show('Waiting', 'the source is preparing a snapshot');
+      return progress.show('Waiting', 'the source is preparing a snapshot');
     case 'reconnecting':
-      return pace.show('Reconnecting', 'the lag is unknown');
+      return progress.show('Reconnecting', 'the lag is unknown');
   }
 }
 

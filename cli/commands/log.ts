@@ -11,9 +11,9 @@ import { formatTime } from '../../src/backup/layout.ts';
 import { matchesGlob } from '../../src/commands/glob.ts';
 import { fromText } from '../../src/io/bytes.ts';
 import { quoteWord } from '../../src/resp/inline.ts';
+import { wholeNumber } from '../../src/spec/flags.ts';
 import { openRepository, parseSource, type SourceFlags, timeArgument, withSourceOptions } from '../repository.ts';
 import { print } from '../terminal.ts';
-import { wholeNumber } from '../waiting.ts';
 
 const MAX_SHOWN_CHANGES = 5;
 const MAX_SHOWN_KEY_BYTES = 200;
@@ -33,7 +33,7 @@ export function addLog(program: Command): void {
     .option('--until <time>', 'up to this time', timeArgument)
     .option('--key <pattern>', 'only what touched keys that match, as in KEYS; a flush or swap touches all')
     .addOption(new Option('--kind <kinds...>', 'only these kinds of change').choices(CHANGE_KINDS))
-    .option('--limit <count>', 'the most entries to list', wholeNumber(1, Number.MAX_SAFE_INTEGER), 1000)
+    .option('--limit <count>', 'the most entries to list', wholeNumber(1), 1000)
     .action(log);
 }
 

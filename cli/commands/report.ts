@@ -8,8 +8,8 @@ import { clusterCommand } from '../aim.ts';
 import type { MemberState } from '../cluster-state.ts';
 import { ASK_TIMEOUT_MS, askMember, type Cluster } from '../cluster.ts';
 import { REDACTED } from '../redaction.ts';
+import { describeState } from '../state-text.ts';
 import { print } from '../terminal.ts';
-import { describeState } from './status.ts';
 
 interface ReportOptions {
   readonly output?: string;

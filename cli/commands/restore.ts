@@ -5,17 +5,18 @@ import { storedBytes, wholeBackups } from '../../src/backup/catalog.ts';
 import { formatTime } from '../../src/backup/layout.ts';
 import type { Repository } from '../../src/backup/repository.ts';
 import { planRestore } from '../../src/backup/restore/plan.ts';
+import { wholeNumber } from '../../src/spec/flags.ts';
 import { readManifest } from '../../src/spec/manifest.ts';
 import { PORTS } from '../../src/spec/names.ts';
+import { byteSize } from '../amounts.ts';
 import { DEFAULT_PARENT } from '../local/data-directory.ts';
+import { claimDirectory, stopRequest } from '../local/foreground.ts';
 import { PORT_SPAN } from '../local/ports.ts';
 import { Runner } from '../local/runner.ts';
-import { byteSize, Pace } from '../pace.ts';
+import { Progress } from '../progress.ts';
 import { openRepository, parseSource, type SourceFlags, timeArgument, withSourceOptions } from '../repository.ts';
 import { print, printable, shellWord, table } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
-import { wholeNumber } from '../waiting.ts';
-import { claimDirectory, stopRequest } from './up.ts';
 
 const POLL_MS = 100;
 const NOT_NEW = 'that directory holds a cluster already. Choose another with --data.';
@@ -72,22 +73,22 @@ async function restore(url: string, file: string | undefined, flags: Flags): Pro
   };
   const say = (message: string): void => directory.appendToLog('runner', `${formatTime(Date.now())} ${message}\n`);
   const runner = new Runner({ ...manifest, spec }, { directory, port: flags.port, say, onChange: () => undefined });
-  const pace = new Pace();
+  const progress = new Progress();
   const startMs = Date.now();
   try {
     await runner.start();
-    const timeMs = await Promise.race([follow(runner, pace, startMs), stopRequest()]);
+    const timeMs = await Promise.race([follow(runner, progress, startMs), stopRequest()]);
     if (timeMs === undefined) throw new UserError('the restore was stopped. The same command starts it again.');
-    pace.end();
+    progress.end();
     print(`Restored ${printable(repository.owner.cluster)} as of ${formatTime(timeMs)}.`);
     print(`To run it: velo up ${shellWord(file)} --data ${shellWord(directory.path)}`);
   } finally {
-    pace.end();
+    progress.end();
     await runner.stop();
   }
 }
 
-async function follow(runner: Runner, pace: Pace, startMs: number): Promise<number> {
+async function follow(runner: Runner, progress: Progress, startMs: number): Promise<number> {
   for (; ; await delay(POLL_MS)) {
     const reports = runner.reports().map((report) => report.restore);
     const { ready, problems } = runner.state();
@@ -98,9 +99,9 @@ async function follow(runner: Runner, pace: Pace, startMs: number): Promise<numb
       throw new UserError(NOT_NEW);
     }
     if (ready) return home!.timeMs!;
-    if (home === undefined) pace.show('Starting', problems[0] ?? 'the members');
+    if (home === undefined) progress.show('Starting', problems[0] ?? 'the members');
     else
-      pace.show(
+      progress.show(
         'Restoring',
         home.timeMs ? `as of ${formatTime(home.timeMs)}` : 'planning',
         Math.min(...reports.map((report) => report?.fraction ?? 0)),

@@ -1,12 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { MAX_SHARDS } from '../../src/spec/autoscale.ts';
+import { wholeNumber } from '../../src/spec/flags.ts';
 import { clusterCommand } from '../aim.ts';
 import type { ClusterState, MemberState, ShardState } from '../cluster-state.ts';
 import { askMember, type Cluster, findMember, primaryOf } from '../cluster.ts';
 import { print } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
-import { type Patience, timeoutOption, waitUntil, wholeNumber } from '../waiting.ts';
+import { type Patience, timeoutOption, waitUntil } from '../waiting.ts';
 
 /** A busy member may be late with one report, which is no reason to refuse. */
 const STALL_PATIENCE_MS = 5000;

@@ -4,22 +4,21 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Command } from 'commander';
-import { lockDirectory } from '../../src/io/directory-lock.ts';
 import { formatAddress } from '../../src/peer/address.ts';
 import { answer } from '../../src/peer/admin.ts';
 import { PeerPort } from '../../src/peer/peer-port.ts';
 import type { ClusterManifest } from '../../src/spec/cluster.ts';
+import { wholeNumber } from '../../src/spec/flags.ts';
 import { readManifest } from '../../src/spec/manifest.ts';
 import { PORTS } from '../../src/spec/names.ts';
 import { DataDirectory, DEFAULT_PARENT } from '../local/data-directory.ts';
+import { claimDirectory, stopRequest } from '../local/foreground.ts';
 import { checkEdit, kubernetesOnlyFields } from '../local/manifest-edits.ts';
 import { LOOPBACK, PORT_SPAN } from '../local/ports.ts';
 import { type RunnerRequest, runnerRequestSchema } from '../local/runner-requests.ts';
 import { Runner } from '../local/runner.ts';
 import { welcome } from '../local/welcome.ts';
 import { print, printable } from '../terminal.ts';
-import { UserError } from '../user-error.ts';
-import { wholeNumber } from '../waiting.ts';
 
 const EDIT_POLL_MS = 250;
 
@@ -74,30 +73,10 @@ async function up(file: string, { data, port }: UpOptions): Promise<void> {
   }
 }
 
-export function claimDirectory(path: string, { metadata }: ClusterManifest): DataDirectory {
-  const directory = new DataDirectory(path);
-  directory.create();
-  lockDirectory(directory.path);
-  const owner = directory.readNotice()?.cluster ?? metadata.name;
-  if (owner !== metadata.name) {
-    throw new UserError(
-      `${directory.path} holds the data of ${owner}, not ${metadata.name}. Choose another with --data.`,
-    );
-  }
-  directory.ensureToken();
-  return directory;
-}
-
 function announce(directory: DataDirectory, message: string): void {
   const now = new Date();
   print(`${now.toTimeString().slice(0, 8)}  ${printable(message)}`);
   directory.appendToLog('runner', `${now.toISOString()} ${message}\n`);
-}
-
-export function stopRequest(): Promise<void> {
-  return new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
-  });
 }
 
 async function serveRequests(runner: Runner, directory: DataDirectory): Promise<void> {

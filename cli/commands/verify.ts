@@ -1,9 +1,11 @@
 import type { Command } from 'commander';
 import { verificationResultSchema } from '../../src/peer/admin.ts';
 import { clusterCommand } from '../aim.ts';
+import { counted, duration } from '../amounts.ts';
 import type { MemberState } from '../cluster-state.ts';
-import { askMember, type Cluster, primaryOf } from '../cluster.ts';
-import { counted, print, printable, Progress } from '../terminal.ts';
+import { askMember, type Cluster, primariesOf } from '../cluster.ts';
+import { Progress } from '../progress.ts';
+import { print, printable } from '../terminal.ts';
 import { UserError } from '../user-error.ts';
 import { type Patience, timeoutOption } from '../waiting.ts';
 
@@ -14,11 +16,9 @@ export function addVerify(program: Command): void {
 }
 
 async function verify(cluster: Cluster, patience: Patience): Promise<void> {
-  const { shards } = await cluster.state();
-  if (shards.length === 0 || shards.some((shard) => primaryOf(shard) === undefined)) {
-    throw new UserError(`there is no primary to compare with. See: velo status ${cluster.aim}`);
-  }
-  const replicas = shards.flatMap(({ members }) => members.filter(({ role }) => role === 'replica'));
+  const state = await cluster.state();
+  const primaries = primariesOf(cluster, state);
+  const replicas = state.shards.flatMap(({ members }) => members.filter((member) => !primaries.includes(member)));
   if (replicas.length === 0) return print('There are no replicas to compare.');
 
   let failed = 0;
@@ -52,7 +52,7 @@ async function compare(
 async function withProgress<T>(title: string, work: () => Promise<T>): Promise<T> {
   const progress = new Progress();
   const startMs = performance.now();
-  const show = (): void => progress.show(`${title}: ${Math.round((performance.now() - startMs) / 1000)} s`);
+  const show = (): void => progress.show(title, duration(performance.now() - startMs));
   const timer = setInterval(show, process.stderr.isTTY ? 1000 : 10_000);
   try {
     return await work();

@@ -3,10 +3,11 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { connect, type KubeClient } from '../../src/kube/client.ts';
 import type { Target } from '../../src/kube/connection.ts';
+import { credentialsIn } from '../../src/kube/credentials.ts';
 import { kinds, type Ref, secretText, type VeloCluster } from '../../src/kube/kinds.ts';
 import { portForward } from '../../src/kube/port-forward.ts';
 import { ask } from '../../src/peer/admin.ts';
-import { parseSecrets, type PeerIdentity, type PeerTls } from '../../src/peer/credentials.ts';
+import { type Credentials, parseSecrets, type PeerIdentity } from '../../src/peer/credentials.ts';
 import { type MemberStatus, memberStatusSchema } from '../../src/replication/status.ts';
 import { ANNOTATIONS, LABELS, objectNames, PORTS } from '../../src/spec/names.ts';
 import type { ClusterState, MemberState } from '../cluster-state.ts';
@@ -24,10 +25,8 @@ const POD_PORTS: Readonly<Record<PortName, number>> = {
 /** A member that takes longer is shown as the operator last saw it. */
 const MEMBER_STATUS_TIMEOUT_MS = 2000;
 
-interface Access {
-  readonly tokens: string[];
+interface Access extends Credentials {
   readonly password: string | undefined;
-  readonly tls: PeerTls | undefined;
 }
 
 /** A VeloCluster, reached only through the API server and with the user's own rights. */
@@ -151,12 +150,7 @@ export class KubernetesCluster implements Cluster {
     const secret = await this.client.get(kinds.secret, this.ref(name));
     if (secret === undefined) throw new UserError(`there is no Secret ${name} yet. Is the operator running?`);
 
-    const [cert, key, ca] = ['tls.crt', 'tls.key', 'ca.crt'].map((file) => secretText(secret, file));
-    return {
-      tokens: parseSecrets(secretText(secret, 'token') ?? ''),
-      password: parseSecrets(secretText(secret, 'passwords') ?? '')[0],
-      tls: cert && key && ca ? { cert, key, ca } : undefined,
-    };
+    return { ...credentialsIn(secret), password: parseSecrets(secretText(secret, 'passwords') ?? '')[0] };
   }
 
   private ref(name: string): Ref {

@@ -1,6 +1,6 @@
 import type { VeloCluster } from '../../src/kube/kinds.ts';
 import type { MemberStatus } from '../../src/replication/status.ts';
-import type { Condition, MemberStatus as RecordedMember } from '../../src/spec/status.ts';
+import type { Condition, RecordedMember } from '../../src/spec/status.ts';
 import { type ClusterState, type MemberState, ownReport } from '../cluster-state.ts';
 
 /** What the operator last wrote in the resource, brought up to date by what the members say now. */

@@ -1,5 +1,5 @@
 import { formatAddress } from '../../src/peer/address.ts';
-import { agentSettings } from '../../src/spec/agent-settings.ts';
+import { settingsReadAtStart } from '../../src/spec/agent-settings.ts';
 import type { ClusterManifest, ClusterSpec } from '../../src/spec/cluster.ts';
 import { ordinalOf } from '../../src/spec/names.ts';
 import { parseQuantity } from '../../src/spec/quantity.ts';
@@ -88,5 +88,5 @@ function memoryLimit(spec: ClusterSpec): number {
 }
 
 function fixedAtStart(spec: ClusterSpec): string {
-  return JSON.stringify([agentSettings(spec).storage, memoryLimit(spec)]);
+  return JSON.stringify([settingsReadAtStart(spec), memoryLimit(spec)]);
 }

@@ -2,7 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, join, relative } from 'node:path';
 import type { ClusterState } from '../cluster-state.ts';
 import { primaryOf } from '../cluster.ts';
-import { memberTable } from '../commands/status.ts';
+import { memberTable } from '../state-text.ts';
 import { shellWord, table } from '../terminal.ts';
 import type { DataDirectory } from './data-directory.ts';
 import { localAim } from './local-cluster.ts';

@@ -3,9 +3,10 @@ import { Controller } from '../../src/control/controller.ts';
 import type { ClusterPlan, ClusterView, ControlEvent } from '../../src/control/view.ts';
 import { systemClock } from '../../src/io/clock.ts';
 import type { KubeClient } from '../../src/kube/client.ts';
-import { kinds, type Secret, secretText } from '../../src/kube/kinds.ts';
+import { credentialsIn } from '../../src/kube/credentials.ts';
+import { kinds } from '../../src/kube/kinds.ts';
 import { ConfigMapRecordStore } from '../../src/kube/record-store.ts';
-import { type Credentials, parseSecrets } from '../../src/peer/credentials.ts';
+import type { Credentials } from '../../src/peer/credentials.ts';
 import { peerNetwork } from '../../src/peer/network.ts';
 import { objectNames } from '../../src/spec/names.ts';
 import type { Cluster } from '../cluster.ts';
@@ -89,9 +90,4 @@ export class Supervisor {
   stop(): void {
     this.controller.stop();
   }
-}
-
-export function credentialsIn(secret: Secret): Credentials {
-  const [token, cert, key, ca] = ['token', 'tls.crt', 'tls.key', 'ca.crt'].map((name) => secretText(secret, name));
-  return { tokens: parseSecrets(token ?? ''), tls: cert && key && ca ? { cert, key, ca } : undefined };
 }

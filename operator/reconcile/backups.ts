@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { formatTime, MAX_CLOCK_SKEW_MS } from '../../src/backup/layout.ts';
 import { backupProgress, type BaseProgress, baseProgressSchema } from '../../src/backup/reports.ts';
 import type { KubeClient } from '../../src/kube/client.ts';
+import { credentialsIn } from '../../src/kube/credentials.ts';
 import { kinds, type VeloBackup } from '../../src/kube/kinds.ts';
 import { ask } from '../../src/peer/admin.ts';
 import type { BackupRequestStatus } from '../../src/spec/backup.ts';
 import { objectNames } from '../../src/spec/names.ts';
-import { credentialsIn } from '../failover/supervisor.ts';
 import type { ClusterObjects } from '../inventory.ts';
 import type { Pass } from './pass.ts';
 

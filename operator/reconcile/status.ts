@@ -4,7 +4,7 @@ import type { Finding, MemberView, ReshardingView, ShardView } from '../../src/c
 import { kinds, type Pod } from '../../src/kube/kinds.ts';
 import { formatSlots } from '../../src/replication/slots.ts';
 import { shardName } from '../../src/spec/names.ts';
-import type { ClusterStatus, Condition, MemberStatus } from '../../src/spec/status.ts';
+import type { ClusterStatus, Condition, RecordedMember } from '../../src/spec/status.ts';
 import { isRouted } from '../failover/routing.ts';
 import { isReady } from '../resources/pod.ts';
 import { clusterSelector, selectorText } from '../resources/selectors.ts';
@@ -72,7 +72,7 @@ function reshardingStatus({ shards, movedSlots, plannedSlots }: ReshardingView):
 function memberStatus(
   { name, role, voter, status, lagEntries, caughtUp }: MemberView,
   pod: Pod | undefined,
-): MemberStatus {
+): RecordedMember {
   const lag = caughtUp && lagEntries < NOTABLE_LAG_ENTRIES ? 0 : Number(lagEntries.toPrecision(1));
   return {
     name,

@@ -1,5 +1,6 @@
 import type { Container, Pod, PodSpec, PodTemplateSpec } from '../../src/kube/kinds.ts';
 import { ownedLabels } from '../../src/kube/ownership.ts';
+import { settingsReadAtStart } from '../../src/spec/agent-settings.ts';
 import { ANNOTATIONS, objectNames, PORTS } from '../../src/spec/names.ts';
 import { parseQuantity } from '../../src/spec/quantity.ts';
 import { type Cluster, fingerprint } from '../cluster.ts';
@@ -22,11 +23,10 @@ export const UNPRIVILEGED = {
  * and that alone must restart nothing.
  */
 export function podInputs({ spec, annotations }: Cluster): string {
-  const { image, imagePullPolicy, resources, podTemplate, storage, tls, auth } = spec;
+  const { image, imagePullPolicy, resources, podTemplate, tls, auth } = spec;
   return fingerprint([
     [image, imagePullPolicy, resources, podTemplate, tls.enabled, auth.enabled],
-    // The agent reads these when it opens its store, and every other setting whenever it changes.
-    [storage.inlineThresholdBytes, storage.segmentSize, storage.compression],
+    settingsReadAtStart(spec),
     annotations[ANNOTATIONS.restartedAt],
     ...repositoryClaims(spec),
   ]);

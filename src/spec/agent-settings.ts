@@ -30,3 +30,8 @@ export function parseAgentSettings(json: string): AgentSettings {
   if (checked.problems === undefined) return checked.value;
   throw new Error(`the settings are not valid: ${checked.problems.map(describeProblem).join('; ')}`);
 }
+
+/** What an agent reads once, as it opens its store. It applies every other setting whenever that changes. */
+export function settingsReadAtStart({ storage }: ClusterSpec): unknown[] {
+  return [storage.inlineThresholdBytes, storage.segmentSize, storage.compression];
+}

@@ -30,4 +30,3 @@ export const autoscale = withRule(fields, {
   cel: 'self.minShards <= self.maxShards',
   message: 'minShards cannot be above maxShards',
 });
-export type AutoscaleSpec = z.output<typeof autoscale>;

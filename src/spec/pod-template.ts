@@ -76,5 +76,3 @@ export const podTemplate = z.strictObject({
     .describe('Extra containers. They run unprivileged, with a read-only root file system.'),
   volumes: z.array(volume).max(32).optional().describe('Extra volumes, for the extra containers.'),
 });
-
-export type PodTemplate = z.output<typeof podTemplate>;

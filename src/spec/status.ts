@@ -54,5 +54,4 @@ export const clusterStatus = z.object({
 
 export type ClusterStatus = z.output<typeof clusterStatus>;
 export type Condition = z.output<typeof condition>;
-export type ShardStatus = z.output<typeof shard>;
-export type MemberStatus = z.output<typeof member>;
+export type RecordedMember = z.output<typeof member>;

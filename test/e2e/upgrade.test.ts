@@ -41,6 +41,7 @@ async function watchOutages() {
     },
   );
   void watcher.run();
+  cluster.onRemove(() => watcher.stop());
   await cluster.until('the watch', () => watcher.synced);
   return () => {
     watcher.stop();

@@ -83,11 +83,3 @@ function streams() {
     ['XGROUP', 'CREATE', 'stream:empty', 'group', '$', 'MKSTREAM'],
   ];
 }
-
-/** For Redis 7.4 and later: both encodings of a hash whose fields have deadlines. */
-export function fieldDeadlines(): string[][] {
-  return ['hash:small', 'hash:large'].flatMap((key) => [
-    ['HPEXPIREAT', key, String(FAR_DEADLINE), 'FIELDS', '2', '1', 'f1'],
-    ['HPEXPIREAT', key, String(FAR_DEADLINE + 77), 'FIELDS', '2', '2', 'f2'],
-  ]);
-}

@@ -1,19 +1,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { RespClient } from '../../src/resp/client.ts';
+import { claimPorts } from './ports.ts';
 import { waitFor } from './wait.ts';
-
-export async function freePort(): Promise<number> {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 export interface RedisOptions {
   /** Lines of redis.conf. */
@@ -28,7 +20,8 @@ export class RedisServer {
   readonly host = '127.0.0.1';
 
   static async start(options: RedisOptions = {}) {
-    const port = options.port ?? (await freePort());
+    const claim = options.port === undefined ? await claimPorts() : { base: options.port, release: () => undefined };
+    const port = claim.base;
     const directory = options.directory ?? fs.mkdtempSync(path.join(os.tmpdir(), 'velo-redis-'));
     const file = path.join(directory, 'redis.conf');
     const base = [`port ${port}`, 'bind 127.0.0.1', `dir ${directory}`, ...(options.sentinel ? [] : ['save ""'])];
@@ -41,7 +34,7 @@ export class RedisServer {
       throw new Error('This needs Redis 7.0: apt-get install redis-server', { cause });
     });
     const server = new RedisServer(port, directory, child);
-    (await waitFor('redis-server to listen', () => server.connect())).close();
+    (await waitFor('redis-server to listen', () => server.connect()).finally(claim.release)).close();
     return server;
   }
 

@@ -6,8 +6,9 @@ import type { RespClient } from '../../../src/resp/client.ts';
 import { newAuthority, newCertificate, writeCertificate } from '../../support/certificates.ts';
 import { everyEncoding, FAR_DEADLINE } from '../../support/every-encoding.ts';
 import { LocalCluster, VELO } from '../../support/local-cluster.ts';
+import { claimPorts } from '../../support/ports.ts';
 import { Random } from '../../support/random.ts';
-import { freePort, RedisServer } from '../../support/redis-server.ts';
+import { RedisServer } from '../../support/redis-server.ts';
 import { waitFor } from '../../support/wait.ts';
 import { contentsOf } from '../differential/contents.ts';
 import { Dice } from '../differential/family.ts';
@@ -188,13 +189,13 @@ test('a source that has lost its backlog is copied again, and nothing stale stay
 test('a source with TLS and a user is imported, and a wrong password or authority is named', async () => {
   const tls = path.join(cluster.root, 'tls');
   writeCertificate(tls, await newCertificate(await newAuthority()));
-  const port = await freePort();
+  const { base: port, release } = await claimPorts();
   const { client } = await startRedis(
     `tls-port ${port}`,
     `tls-cert-file ${tls}/tls.crt`,
     `tls-key-file ${tls}/tls.key`,
     'tls-auth-clients no',
-  );
+  ).finally(release);
   await client.call('ACL', 'SETUSER', 'mover', 'on', '>p@ss', '+psync', '+replconf', '+info', '+time');
   await client.call('SET', 'key', 'value');
   const importWith = (password: string, ...flags: string[]) =>

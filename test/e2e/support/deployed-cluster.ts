@@ -5,7 +5,8 @@ import { api, apply, createNamespace, eventually, kubectl, OPERATOR_NAMESPACE, r
 
 /** A VeloCluster in a namespace of its own, as its user sees it. */
 export class DeployedCluster {
-  private readonly clients: Redis[] = [];
+  /** What `remove` must stop, since a test that fails does not, and jest would never exit. The last goes first. */
+  private readonly endings: (() => unknown)[] = [];
 
   constructor(
     readonly namespace: string,
@@ -132,10 +133,12 @@ export class DeployedCluster {
   async connect(options: RedisOptions = {}, service = this.name) {
     const { spec } = (await api.get(kinds.service, this.ref(service)))!;
     const password = await this.secret(`${this.name}-auth`, 'password');
-    const client = new Redis({ host: spec!.clusterIP, port: spec!.ports![0].port, password, ...options });
+    // Disconnecting a closed connection would otherwise leave a timer of 2 s behind.
+    const defaults = { host: spec!.clusterIP, port: spec!.ports![0].port, password, disconnectTimeout: 0 };
+    const client = new Redis({ ...defaults, ...options });
     // It reconnects by itself. A failure that matters also rejects a command.
     client.on('error', () => {});
-    this.clients.push(client);
+    this.onRemove(() => client.disconnect());
     return client;
   }
 
@@ -160,9 +163,13 @@ export class DeployedCluster {
     }
   }
 
+  onRemove(end: () => unknown) {
+    this.endings.push(end);
+  }
+
   /** Frees the machine for the next test. */
   async remove() {
-    for (const client of this.clients.splice(0)) client.disconnect();
+    while (this.endings.length > 0) await this.endings.pop()!();
     await api.delete(kinds.veloCluster, this);
     await this.kubectl('delete', 'statefulsets,deployments,pods', '--all', '--force', '--wait=false');
   }

@@ -5,7 +5,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { stringify } from 'yaml';
 import { kinds } from '../../../src/kube/kinds.ts';
-import { freePort } from '../../support/redis-server.ts';
+import { claimPorts } from '../../support/ports.ts';
 import { api, eventually } from './kubernetes.ts';
 
 const TARGETS = 'targets.json';
@@ -70,14 +70,15 @@ export class Prometheus {
 
     await discoverPods(directory);
 
-    const address = `127.0.0.1:${await freePort()}`;
+    const { base, release } = await claimPorts();
+    const address = `127.0.0.1:${base}`;
     const flags = ['--config.file=config.yaml', '--storage.tsdb.path=data', `--web.listen-address=${address}`];
     const prometheus = new Prometheus(
       address,
       directory,
       spawn('prometheus', flags, { cwd: directory, stdio: 'ignore' }),
     );
-    await eventually('Prometheus to start', () => prometheus.query('vector(1)'));
+    await eventually('Prometheus to start', () => prometheus.query('vector(1)')).finally(release);
     return prometheus;
   }
 

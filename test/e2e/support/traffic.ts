@@ -16,6 +16,7 @@ export class ServiceLedger extends Ledger {
       return asLedgerClient(client);
     };
     super(connect, `ledger-${Date.now()}`, 2);
+    cluster.onRemove(() => this.stop());
   }
 
   /** Checks that writes go on, and that every member has each one that was acknowledged. */
@@ -50,6 +51,7 @@ export class Counter {
     // The Service takes a moment to reach every node after the cluster says that it is ready.
     await (await cluster.connect(options)).ping();
     const counter = new Counter(await cluster.connect(options));
+    cluster.onRemove(() => (counter.running = false));
     await counter.progress();
     return counter;
   }

@@ -1,6 +1,6 @@
-import { API_VERSION } from './cluster.ts';
-import { type CustomResource, customResources } from './crds.ts';
-import { type JsonSchema, structuralSchema } from './json-schema.ts';
+import { API_VERSION } from '../src/spec/cluster.ts';
+import { type CustomResource, customResources } from '../src/spec/crds.ts';
+import { type JsonSchema, structuralSchema } from '../src/spec/json-schema.ts';
 
 /** The Markdown page that lists every field. */
 export function referencePage(): string {
