@@ -42,7 +42,7 @@ chaos: build ## Check linearizability under real faults (root, Go, nftables). CH
 	go build -C test/chaos/checker -buildvcs=false -o $(CURDIR)/build/chaos-checker
 	test/support/network/isolated.sh $(JEST)
 
-sim: $(INSTALLED) ## Simulate faults: ARGS="--seconds 600", ARGS="--sharded --from 0 --seeds 100", or ARGS="--seed 7" to replay
+sim: $(INSTALLED) ## Simulate faults: ARGS="--seconds 600 --workers 4", ARGS="--sharded --from 0 --seeds 100", or ARGS="--seed 7" to replay
 	$(BIN)/tsx test/sim/main.ts $(ARGS)
 
 bench: build ## Measure beside Redis 7.0. ARGS picks suites and sizes: ARGS="speed --rounds 1 --keys 2000000"

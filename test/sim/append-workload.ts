@@ -6,6 +6,8 @@ import type { SimNode } from './node.ts';
 
 /** Clients, and what must be true of what they saw. */
 export interface Workload {
+  /** How many of their requests were answered. */
+  readonly answered: number;
   stop(): void;
   /** Given the contents that all copies ended with. Throws Violation. */
   check(contents: Map<string, string>): void;
@@ -48,6 +50,10 @@ export class AppendWorkload implements Workload {
   ) {
     this.random = cluster.random.fork();
     for (let client = 0; client < CLIENTS; client++) this.next(undefined);
+  }
+
+  get answered() {
+    return this.observations.length;
   }
 
   get writes() {

@@ -49,6 +49,7 @@ export const FAULTS = {
   },
   wipe(cluster, victim) {
     if (cluster.diverged || !canSpareVolume(cluster)) return;
+    cluster.note(`${victim.name} is wiped`);
     victim.wipe();
     restartLater(cluster, victim);
   },

@@ -1,77 +1,63 @@
-import { parseArgs } from 'node:util';
-import { simulateShards } from './sharded/simulation.ts';
-import { simulate as simulateShard } from './simulation.ts';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { explore } from './explore.ts';
+import { BUGS } from './planted-bugs.ts';
+import { addTally, type Tally } from './tally.ts';
 
-const { values } = parseArgs({
-  options: {
-    seed: { type: 'string' },
-    from: { type: 'string' },
-    seeds: { type: 'string' },
-    seconds: { type: 'string' },
-    sharded: { type: 'boolean' },
-  },
-});
-const simulate = values.sharded ? simulateShards : simulateShard;
+const atLeast = (min: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= min) return Number(text);
+  throw new InvalidArgumentError(`It must be a whole number, at least ${min}.`);
+};
 
-function wholeNumber(name: keyof typeof values, fallback: number) {
-  const value = Number(values[name] ?? fallback);
-  if (value === Infinity || (Number.isInteger(value) && value >= 0)) return value;
-  console.error(`--${name} must be a whole number, not ${values[name]}.`);
-  process.exit(2);
-}
+const options = new Command('make sim')
+  .option('--from <seed>', 'the first seed (default: a random one)', atLeast(0))
+  .option('--seeds <count>', 'how many to run', atLeast(1))
+  .option('--seconds <count>', 'how long to run (default: 60, without --seeds)', atLeast(1))
+  .option('--workers <count>', 'how many processes share the seeds', atLeast(1), 1)
+  .option('--sharded', 'simulate several shards, with transactions and moves of slots')
+  .addOption(new Option('--bug <name>', 'plant a bug first').choices(Object.keys(BUGS)).conflicts('sharded'))
+  .addOption(
+    new Option('--seed <seed>', 'replay one seed, and print its story')
+      .argParser(atLeast(0))
+      .conflicts(['from', 'seeds', 'seconds']),
+  )
+  .parse()
+  .opts();
+const { sharded, bug, workers } = options;
 
-async function replay(seed: number) {
-  try {
-    const { cluster } = await simulate({ seed });
-    console.log(`${cluster.story.join('\n')}\nSeed ${seed} passed.`);
-  } catch (error) {
-    const { story, stack } = error as Error & { story: string[] };
-    console.log(`${story.join('\n')}\n${stack}`);
-    process.exitCode = 1;
-  }
-}
-
-async function explore(from: number, count: number, seconds: number) {
-  const startedAt = performance.now();
-  let seed = from;
-  let failures = 0;
-  const tally = {
-    'Leading epoch': 0,
-    'Dropping entries': 0,
-    'Starting a full sync': 0,
-    'Resuming the full sync': 0,
-    Repairing: 0,
-    'Moved slots': 0,
-    'was held up': 0,
-  };
-  process.on('exit', () => {
-    const [epochs, tails, syncs, resumed, repairs, moves, heldUp] = Object.values(tally);
-    console.log(`${seed - from} seeds from ${from}, ${failures} failed.`);
-    console.log(
-      `They had ${epochs} primaries, ${tails} dropped tails, ${syncs} full syncs, ${resumed} resumed ones and ${repairs} repairs.`,
-    );
-    if (values.sharded) console.log(`Slots moved ${moves} times, and were held up ${heldUp} times.`);
+function replay(seed: number) {
+  return explore({
+    ...{ sharded, bug, from: seed, verbose: true },
+    goesOn: (started) => started === 0,
+    onVerdict(_, { story = [], failure }) {
+      console.log([...story, failure ?? `Seed ${seed} passed.`].join('\n'));
+      if (failure) process.exitCode = 1;
+    },
   });
-  process.on('SIGINT', () => process.exit(1));
+}
 
-  for (; seed - from < count && performance.now() - startedAt < seconds * 1000; seed++) {
-    try {
-      const { story } = (await simulate({ seed })).cluster;
-      for (const text of Object.keys(tally)) tally[text] += story.filter((line) => line.includes(text)).length;
-    } catch (error) {
-      console.log(
-        `${(error as Error).message.split('\n')[0]}\n  Replay: make sim ARGS="${values.sharded ? '--sharded ' : ''}--seed ${seed}"`,
-      );
-      failures++;
+async function search() {
+  const { from = Math.floor(Math.random() * 1e9), seeds = Infinity, seconds = options.seeds ? Infinity : 60 } = options;
+  const flags = `${sharded ? '--sharded ' : ''}${bug ? `--bug ${bug} ` : ''}`;
+  const total: Tally = {};
+  let endMs = performance.now() + seconds * 1000;
+  let finished = 0;
+  let failed = 0;
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => (endMs = 0));
+
+  await explore({
+    ...{ sharded, bug, workers, from },
+    goesOn: (started) => started < seeds && performance.now() < endMs,
+    onVerdict(seed, { failure, tally }) {
+      finished++;
+      addTally(total, tally);
+      if (!failure) return;
+      failed++;
       process.exitCode = 1;
-    }
-    await new Promise(setImmediate);
-  }
+      console.log(`${failure}\n  Replay: make sim ARGS="${flags}--seed ${seed}"`);
+    },
+  });
+  const counts = Object.entries(total).flatMap(([what, count]) => (count > 0 ? `${Math.round(count)} ${what}` : []));
+  console.log(`${finished} seeds from ${from}, ${failed} failed.\nIn all: ${counts.join(', ')}.`);
 }
 
-if (values.seed !== undefined) {
-  await replay(wholeNumber('seed', 0));
-} else {
-  const seconds = wholeNumber('seconds', values.seeds === undefined ? 60 : Infinity);
-  await explore(wholeNumber('from', Math.floor(Math.random() * 1e9)), wholeNumber('seeds', Infinity), seconds);
-}
+await (options.seed === undefined ? search() : replay(options.seed));

@@ -186,6 +186,7 @@ export class SimNode {
     if (!this.process) return;
     this.process.alive = false;
     this.cluster.network.bury(this.process, powerLost);
+    if (powerLost && this.disk.hasUnsyncedWrites) this.cluster.note(`${this.name} loses power with unsynced writes`);
     this.disk = powerLost ? this.disk.cutPower() : this.disk.crash();
     this.process = this.running = undefined;
   }

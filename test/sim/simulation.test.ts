@@ -1,17 +1,22 @@
+import { explore } from './explore.ts';
 import { simulate } from './simulation.ts';
+import { addTally, type Tally } from './tally.ts';
 
-const SEEDS = 200;
-const SEEDS_PER_TEST = 10;
+const SEEDS = 300;
 
 describe('the simulator', () => {
-  const starts = Array.from({ length: SEEDS / SEEDS_PER_TEST }, (_, index) => index * SEEDS_PER_TEST);
-
-  test.each(starts)(`finds every promise kept in ${SEEDS_PER_TEST} seeds from %i`, async (from) => {
-    let epochs = 0;
-    for (let seed = from; seed < from + SEEDS_PER_TEST; seed++) {
-      epochs += (await simulate({ seed, faultyMs: 2000 })).cluster.record.epoch;
-    }
-    expect(epochs).toBeGreaterThan(SEEDS_PER_TEST);
+  test(`finds every promise kept in ${SEEDS} seeds, in which much goes wrong`, async () => {
+    const failures: string[] = [];
+    const total: Tally = {};
+    await explore({
+      from: 0,
+      goesOn: (started) => started < SEEDS,
+      onVerdict: (_, { failure, tally }) => (failure ? failures.push(failure) : addTally(total, tally)),
+    });
+    expect(failures).toEqual([]);
+    expect(total.primaries).toBeGreaterThan(2 * SEEDS);
+    const rarer = ['power cuts with unsynced writes', 'wiped volumes', 'dropped tails', 'full syncs'];
+    expect(rarer.filter((what) => !total[what])).toEqual([]);
   });
 
   test('replays a seed exactly', async () => {

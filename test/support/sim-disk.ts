@@ -75,6 +75,10 @@ export class SimDisk implements Disk {
     return total;
   }
 
+  get hasUnsyncedWrites() {
+    return [...this.names.values()].some((inode) => inode.unsynced.length > 0);
+  }
+
   /** The process dies and the machine stays up: unsynced data is still there, and still unsynced. */
   crash(): SimDisk {
     const { names, durableNames, unsyncedNames, capacityBytes, fullCode, beforeSync, beforeRead } = this;
