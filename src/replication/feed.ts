@@ -148,6 +148,8 @@ export class Feed {
         this.sentSeq = question.position.seq;
         return { value: null };
       case 'readSeq':
+        // A reader now waits for whatever is being gathered.
+        this.pump();
         return new Promise((resolve, reject) =>
           duty.confirmRead((confirmed) =>
             confirmed ? resolve({ value: duty.readSeq() }) : reject(new Error('it has no lease')),

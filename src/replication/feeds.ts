@@ -5,8 +5,8 @@ import type { Credential, Link, LinkListener } from './link.ts';
 import { PEER_PROTOCOL_VERSION, type Hello } from './peer-protocol.ts';
 import type { Pins } from './pins.ts';
 
-/** News of a commit waits this long for entries to travel with. */
-const COMMIT_NOTICE_MS = 2;
+/** News that no reply waits for is gathered for this long: a commit, or entries under `async`. */
+const GATHER_MS = 2;
 const MAX_FEEDS = 256;
 
 /** Those who pull from this member: admits or refuses them, and keeps them supplied. */
@@ -55,12 +55,12 @@ export class Feeds {
     for (const feed of this.feeds) if (!feed.pump()) feed.beat();
   }
 
-  announceCommit(): void {
+  sendSoon(): void {
     if (this.noticeScheduled || this.feeds.size === 0) return;
     this.noticeScheduled = true;
-    this.around.clock.after(COMMIT_NOTICE_MS, () => {
+    this.around.clock.after(GATHER_MS, () => {
       this.noticeScheduled = false;
-      for (const feed of this.feeds) if (feed.uninformed) feed.beat();
+      for (const feed of this.feeds) if (!feed.pump() && feed.uninformed) feed.beat();
     });
   }
 

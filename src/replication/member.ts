@@ -269,7 +269,7 @@ export class Member implements Serving {
       onApplied: () => this.tenure.replica?.onApplied(),
       onReleased: () => {
         for (const listener of this.listeners) listener.onRelease?.();
-        this.feeds.announceCommit();
+        this.feeds.sendSoon();
       },
       onAbandon: () => {
         for (const listener of this.listeners) listener.onAbandon?.();
@@ -283,7 +283,8 @@ export class Member implements Serving {
   private makeGroupCommit(): GroupCommit {
     return new GroupCommit(this.options.log, this.options.clock, {
       onWritten: () => {
-        this.feeds.pump();
+        if (this.tenure.primary && syncIntervalMs(this.settings) > 0) this.feeds.sendSoon();
+        else this.feeds.pump();
         this.tenure.duty?.onWritten();
       },
       onSynced: (durationMs) => {
