@@ -45,7 +45,7 @@ export function createApp(sources: HttpSources): Express {
   return app;
 }
 
-export function whyNotReady({ stopping, role, state, lagMs }: MemberStatus): string | undefined {
+function whyNotReady({ stopping, role, state, lagMs }: MemberStatus): string | undefined {
   if (stopping) return 'stopping';
   if (role === 'primary' || state === 'upToDate' || (state === 'catchUp' && lagMs < MAX_READY_LAG_MS)) return undefined;
   return `not caught up with a primary (${state})`;

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { fromText } from '../src/io/bytes.ts';
 import type { Disk } from '../src/io/disk.ts';
+import { parseJson, validate } from '../src/io/json.ts';
 import { type FileFormat, readStateFile, writeStateFile } from '../src/io/state-file.ts';
-import { parseJson, validate } from '../src/replication/control-protocol.ts';
 import { useKeyPrefixes } from '../src/storage/position.ts';
 import { BadFileError } from './live-file.ts';
 

@@ -7,9 +7,9 @@ import type { Certificate } from './secrets.ts';
 
 const BACKLOG = 4096;
 const KEEP_ALIVE_MS = 60_000;
-export const TLS_HANDSHAKE_TIMEOUT_MS = 10_000;
+const TLS_HANDSHAKE_TIMEOUT_MS = 10_000;
 /** Each costs tens of kilobytes. Beyond this many, the oldest is dropped. */
-export const MAX_TLS_HANDSHAKES = 1024;
+const MAX_TLS_HANDSHAKES = 1024;
 
 export class CannotListenError extends Error {}
 

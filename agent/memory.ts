@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 
 const MIB = 1024 * 1024;
 /** Outside a container, an agent behaves as it would under the spec's default limit. */
-export const DEFAULT_MEMORY_LIMIT_BYTES = 512 * MIB;
+const DEFAULT_MEMORY_LIMIT_BYTES = 512 * MIB;
 const FIXED_BYTES = 320 * MIB;
 const MIN_STORE_BYTES = 16 * MIB;
 

@@ -19,7 +19,7 @@ export const BACKUP_METRICS: readonly SampledMetric<BackupFacts>[] = [
       ),
   },
   {
-    name: 'velo_archived_bytes_total',
+    name: 'velo_archive_written_bytes_total',
     help: 'Log written to the repository, compressed.',
     read: ({ totals }) => totals.archivedBytes,
   },

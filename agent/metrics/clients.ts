@@ -16,12 +16,12 @@ export const CLIENT_METRICS: readonly SampledMetric<ClientFacts>[] = [
   { name: 'velo_clients_connected', help: 'Open client connections.', read: ({ connected }) => connected },
   { name: 'velo_clients_blocked', help: 'Clients that wait in a blocking command.', read: ({ blocked }) => blocked },
   {
-    name: 'velo_connections_total',
+    name: 'velo_client_connections_total',
     help: 'Client connections accepted.',
     read: ({ stats }) => stats.connectionsReceived,
   },
   {
-    name: 'velo_connections_dropped_total',
+    name: 'velo_client_connections_dropped_total',
     help: 'Client connections closed for passing a limit.',
     label: 'limit',
     read: ({ stats }) => Object.entries({ clients: stats.connectionsRejected, buffer: stats.connectionsOverLimit }),

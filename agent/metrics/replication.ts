@@ -54,7 +54,7 @@ export const REPLICATION_METRICS: readonly SampledMetric<MemberStatus>[] = [
     read: ({ replicas }) => replicas.filter(({ voter }) => voter).map(({ name, lagMs }) => [name, lagMs / 1000]),
   },
   {
-    name: 'velo_full_syncs_total',
+    name: 'velo_syncs_total',
     help: 'Full syncs that this member has received.',
     read: ({ fullSyncs }) => fullSyncs,
   },

@@ -5,7 +5,7 @@ import { describeOtherSentinels, describePrimary, describeReplicas, majorityOf, 
 import type { RosterMember, Topology } from '../roster.ts';
 import { SentinelSession } from './session.ts';
 
-export const MAX_SENTINEL_CLIENTS = 10_000;
+const MAX_SENTINEL_CLIENTS = 10_000;
 
 export interface SentinelOptions {
   readonly cluster: string;

@@ -5,8 +5,8 @@ import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
 
 const DAY_MS = 86_400_000;
-export const AUTHORITY_DAYS = 3650;
-export const CERTIFICATE_DAYS = 90;
+const AUTHORITY_DAYS = 3650;
+const CERTIFICATE_DAYS = 90;
 /** So that a node whose clock is behind accepts a new certificate. */
 const BACKDATE_MS = 3_600_000;
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };

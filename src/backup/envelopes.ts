@@ -1,8 +1,8 @@
 import { compress, decompress } from 'zstd-napi';
 import type { z } from 'zod';
 import { UnreadableFileError } from '../io/disk.ts';
+import { parseJson, validate } from '../io/json.ts';
 import { encodeEnvelope, envelopeLength, type FileFormat, readEnvelope } from '../io/state-file.ts';
-import { parseJson, validate } from '../replication/control-protocol.ts';
 import { BackupError, type ListedObject, type ObjectStore } from './objects/object-store.ts';
 
 const DOCUMENT: FileFormat = { tag: 'BDOC', version: 1 };

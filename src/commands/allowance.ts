@@ -2,7 +2,7 @@ import type { Bytes } from '../io/bytes.ts';
 import { commandError } from './errors.ts';
 
 /** Half of what a log entry can hold, so that any result can also be stored. */
-export const MAX_GATHERED_BYTES: number = 512 * 1024 * 1024;
+const MAX_GATHERED_BYTES: number = 512 * 1024 * 1024;
 /** What an element costs in memory beyond its bytes. */
 const ELEMENT_BYTES = 64;
 

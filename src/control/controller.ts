@@ -1,4 +1,4 @@
-import type { Cancel } from '../io/clock.ts';
+import { type Cancel, sleep } from '../io/clock.ts';
 import { branchLineage } from '../replication/epoch-start.ts';
 import type { Entrance, ShardMap } from '../replication/shard-map.ts';
 import type { ControllerOptions } from './controller-options.ts';
@@ -95,7 +95,7 @@ export class Controller {
     const finished = (member: MemberView): boolean => roundsOf(member) > (before.get(member.name) ?? Infinity);
 
     control.startVerification();
-    do await new Promise<void>((resolve) => this.options.clock.after(1000, resolve));
+    do await sleep(this.options.clock, 1000);
     while (replicas().some((member) => member.status?.verification.running && !finished(member)));
     return replicas().filter(finished);
   }

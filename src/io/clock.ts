@@ -22,3 +22,7 @@ export const systemClock: Clock = {
     setImmediate(action);
   },
 };
+
+export function sleep(clock: Clock, delayMs: number): Promise<void> {
+  return new Promise((resolve) => clock.after(delayMs, resolve));
+}

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { tryLock } from 'fs-native-extensions';
 
-export const LOCK_FILE = 'lock';
+const LOCK_FILE = 'lock';
 
 export class DirectoryInUseError extends Error {
   constructor(directory: string, holder: string) {

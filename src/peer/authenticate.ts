@@ -5,7 +5,7 @@ import { type Handshake, type ProvenPeer, PeerRefusedError } from './handshake.t
 
 export const HANDSHAKE_TIMEOUT_MS = 5000;
 /** All that a peer can make this process hold before it has proved a token. */
-export const MAX_HANDSHAKE_BYTES = 4096;
+const MAX_HANDSHAKE_BYTES = 4096;
 /** The WebSocket close code of a refusal. Its reason says why. */
 const REFUSED = 4003;
 const MAX_REASON_BYTES = 123;

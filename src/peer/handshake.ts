@@ -12,8 +12,8 @@ import { createHmac, randomBytes } from 'node:crypto';
 import type { Credential } from '../replication/link.ts';
 import { followerToken, type PeerIdentity, sameSecret } from './credentials.ts';
 
-export const HANDSHAKE_VERSION = 1;
-export const MAX_TOKENS = 8;
+const HANDSHAKE_VERSION = 1;
+const MAX_TOKENS = 8;
 const MAX_FIELD_LENGTH = 300;
 
 /** The other end is not one that this end may talk to. The message is safe to show to it. */

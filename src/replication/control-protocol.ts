@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
+import { parseJson, validate } from '../io/json.ts';
 import { assignmentSchema } from './assignment.ts';
 import { moveSchema } from './move.ts';
 import { shardMapSchema } from './shard-map.ts';
@@ -54,22 +55,4 @@ function decodeControl<Message>(frame: Buffer, schema: z.ZodType<Message>): Mess
     throw new DecodeError(`the other end speaks control protocol ${theirs}, and this one ${CONTROL_PROTOCOL_VERSION}`);
   }
   return validate(json, schema);
-}
-
-export function parseJson(bytes: Buffer): unknown {
-  try {
-    return JSON.parse(bytes.toString());
-  } catch (error) {
-    throw new DecodeError('a message is not JSON', { cause: error });
-  }
-}
-
-/** A schema is compiled when it is first used, so that a process pays only for those that it needs. */
-const compiledSchemas = new WeakMap<z.ZodType, z.ZodType>();
-
-export function validate<Message>(json: unknown, schema: z.ZodType<Message>): Message {
-  if (!compiledSchemas.has(schema)) compiledSchemas.set(schema, z.compile(schema));
-  const result = (compiledSchemas.get(schema) as z.ZodType<Message>).safeParse(json);
-  if (!result.success) throw new DecodeError(`a message is malformed: ${z.prettifyError(result.error)}`);
-  return result.data;
 }

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import { parseJson, validate } from '../io/json.ts';
 import { voterSchema } from './assignment.ts';
-import { parseJson, validate } from './control-protocol.ts';
 
 const epochStartSchema = z.object({
   primary: z.string(),

@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { type Disk, UnreadableFileError } from '../io/disk.ts';
+import { parseJson, validate } from '../io/json.ts';
 import { ORIGIN } from '../io/log-position.ts';
 import { readStateFile, writeStateFile, type FileFormat } from '../io/state-file.ts';
 import { assignmentSchema } from './assignment.ts';
-import { parseJson, validate } from './control-protocol.ts';
 import type { MemberOptions } from './member-options.ts';
 import { logPositionSchema } from './status.ts';
 

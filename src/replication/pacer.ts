@@ -1,4 +1,4 @@
-import type { Clock } from '../io/clock.ts';
+import { type Clock, sleep } from '../io/clock.ts';
 
 /** Keeps background work within a rate, shared by all who wait on it. */
 export class Pacer {
@@ -20,6 +20,6 @@ export class Pacer {
   /** Resolves once the work that was charged so far has been paid for. */
   async wait(): Promise<void> {
     const delayMs = this.freeAtMs - this.clock.monotonicMs();
-    if (delayMs > 0) await new Promise<void>((resolve) => this.clock.after(delayMs, resolve));
+    if (delayMs > 0) await sleep(this.clock, delayMs);
   }
 }

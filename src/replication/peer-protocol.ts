@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { BinaryReader, BinaryWriter, DecodeError } from '../io/binary.ts';
+import { parseJson, validate } from '../io/json.ts';
 import { POSITION_COUNT } from '../storage/position.ts';
 import { assignmentSchema } from './assignment.ts';
-import { parseJson, validate } from './control-protocol.ts';
 import { logPositionSchema } from './status.ts';
 
 /** Covers these frames, and the encodings of the entries and snapshot records inside them. */

@@ -2,6 +2,7 @@ import { EntryKind, type Entry } from '../binlog/entry.ts';
 import { listLogFiles } from '../binlog/log-file.ts';
 import { Log } from '../binlog/log.ts';
 import { DecodeError } from '../io/binary.ts';
+import { sleep } from '../io/clock.ts';
 import { isDamage, type UnreadableFileError } from '../io/disk.ts';
 import { findPrimary, type Assignment, type Peer } from './assignment.ts';
 import { decodeDirective, encodeControl } from './control-protocol.ts';
@@ -58,7 +59,7 @@ export class Quarantine {
       this.throwIfAlone();
       const primary = findPrimary(this.assignment);
       isNeeded = !primary || primary.name === name || !(await this.isCoveredBy(primary));
-      if (isNeeded) await new Promise<void>((resolve) => clock.after(RETRY_MS, resolve));
+      if (isNeeded) await sleep(clock, RETRY_MS);
     }
     hooks.note('warn', 'The shard has every committed write without this copy. Erasing it, to sync a new one.');
     await eraseCopy(disk);

@@ -1,3 +1,4 @@
+import { sleep } from '../io/clock.ts';
 import { includesVoter } from './assignment.ts';
 import type { ControllerLinks } from './controller-links.ts';
 import type { Surroundings } from './duty.ts';
@@ -54,7 +55,7 @@ export class RoleRequests {
     this.around.changed();
     const deadline = clock.monotonicMs() + HAND_OVER_MS;
     while (this.isNeeded() && this.controllers.any && clock.monotonicMs() < deadline) {
-      await new Promise<void>((resolve) => clock.after(HAND_OVER_POLL_MS, resolve));
+      await sleep(clock, HAND_OVER_POLL_MS);
     }
   }
 

@@ -1,8 +1,8 @@
 import type { z } from 'zod';
 import { DecodeError } from '../io/binary.ts';
+import { validate } from '../io/json.ts';
 import { keyPrefixesInUse } from '../storage/position.ts';
 import type { Assignment, Peer } from './assignment.ts';
-import { validate } from './control-protocol.ts';
 import type { Surroundings } from './duty.ts';
 import type { Network } from './link.ts';
 import { MAX_SOURCE_BYTES, PeerChannel } from './peer-channel.ts';

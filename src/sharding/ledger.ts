@@ -1,4 +1,4 @@
-import type { Clock } from '../io/clock.ts';
+import { type Clock, sleep } from '../io/clock.ts';
 import type { Database } from '../keyspace/database.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import type { Serving } from '../replication/serving.ts';
@@ -62,7 +62,7 @@ export class Ledger {
 
   /** For a caller that waits on something which does not announce itself. */
   pause(): Promise<void> {
-    return new Promise((resolve) => this.clock.after(RETRY_MS, resolve));
+    return sleep(this.clock, RETRY_MS);
   }
 
   /** Makes one entry of whatever `change` does to the keyspace, and returns the last seq. */

@@ -1,6 +1,6 @@
 import type { Disk } from '../io/disk.ts';
+import { parseJson, validate } from '../io/json.ts';
 import { type FileFormat, readStateFile, writeStateFile } from '../io/state-file.ts';
-import { parseJson, validate } from '../replication/control-protocol.ts';
 import { shardMapSchema } from '../replication/shard-map.ts';
 import type { Directory } from './directory.ts';
 

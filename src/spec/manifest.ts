@@ -4,10 +4,10 @@ import { API_VERSION, CLUSTER_KIND, type ClusterManifest, clusterManifest } from
 import { check, describeProblem, type Problem } from './problems.ts';
 
 /** About what the API server accepts in one object. */
-export const MAX_MANIFEST_BYTES = 1024 * 1024;
+const MAX_MANIFEST_BYTES = 1024 * 1024;
 
 /** A manifest that cannot be used. The message is complete: show it with no stack. */
-export class ManifestError extends Error {}
+class ManifestError extends Error {}
 
 export function readManifest(file: string): ClusterManifest {
   const stats = statSync(file, { throwIfNoEntry: false });

@@ -19,9 +19,9 @@ export interface Bounds {
   readonly north: number;
 }
 
-export const MAX_LONGITUDE = 180;
+const MAX_LONGITUDE = 180;
 /** Where the Web Mercator projection ends. */
-export const MAX_LATITUDE = 85.05112878;
+const MAX_LATITUDE = 85.05112878;
 /** A member's score is its cell at this depth: 52 bits, which a double holds exactly. */
 export const MAX_DEPTH = 26;
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { MAX_ENTRY_BYTES } from '../../binlog/log.ts';
 import { BinaryReader, BinaryWriter, DecodeError } from '../../io/binary.ts';
 import type { Cancel, Clock } from '../../io/clock.ts';
-import { parseJson, validate } from '../../replication/control-protocol.ts';
+import { parseJson, validate } from '../../io/json.ts';
 import { type Link, type LinkListener, MAX_FRAME_BYTES } from '../../replication/link.ts';
 import { moveSchema } from '../../replication/move.ts';
 import { logPositionSchema } from '../../replication/status.ts';

@@ -1,5 +1,5 @@
 import type { Log } from '../../binlog/log.ts';
-import type { Clock } from '../../io/clock.ts';
+import { type Clock, sleep } from '../../io/clock.ts';
 import type { Database } from '../../keyspace/database.ts';
 import type { Network } from '../../replication/link.ts';
 import type { Pins } from '../../replication/pins.ts';
@@ -56,7 +56,7 @@ export class Term {
   }
 
   async sleep(delayMs: number): Promise<void> {
-    await new Promise<void>((resolve) => this.parts.clock.after(delayMs, resolve));
+    await sleep(this.parts.clock, delayMs);
     this.check();
   }
 
