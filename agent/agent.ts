@@ -185,6 +185,7 @@ export class Agent {
       member: this.member,
       logger: this.log,
       dialPrimary: () => this.dialPrimary(),
+      isFollower: this.options.follow !== undefined,
       surroundings: {
         version: VERSION,
         port: this.options.port,

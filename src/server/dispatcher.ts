@@ -26,6 +26,7 @@ const QUEUED = new Status('QUEUED');
 const NO_AUTH = new ReplyError('NOAUTH Authentication required.');
 const NO_PRIMARY = new ReplyError('TRYAGAIN No primary can be reached, so the command was not run.');
 const LOADING = new ReplyError('LOADING This member is copying the data from another.');
+const NO_PUBSUB = commandError('a follower has the keys and no messages: publish and subscribe on port 7379 of the cluster');
 const ALLOWED_TO_SUBSCRIBERS: ReadonlySet<string> = new Set(['ping', 'quit', 'reset']);
 
 export interface DispatcherParts {
@@ -43,6 +44,7 @@ export interface DispatcherParts {
   readonly watches: Watches;
   readonly stats: ServerStats;
   readonly maxHoldMs: number;
+  readonly isFollower?: boolean;
 }
 
 /** Decides what becomes of each request: it is forwarded, refused, routed, queued, made to wait, or run. */
@@ -103,7 +105,7 @@ export class Dispatcher {
 
     // On the other ports only pub/sub is the primary's matter.
     const isForPrimary = session.profile.port === 'store' || (row?.categories.has('pubsub') && !session.transaction);
-    if (!isForPrimary && (session.link === undefined || session.link.isDispensable)) {
+    if ((!isForPrimary || this.parts.isFollower) && (session.link === undefined || session.link.isDispensable)) {
       session.link?.close();
       session.link = undefined;
       return false;
@@ -124,6 +126,7 @@ export class Dispatcher {
       if (denial) return new ReplyError(`NOPERM ${describeDenial(denial)}`);
     }
 
+    if (this.parts.isFollower && row.categories.has('pubsub') && !row.name.endsWith('unsubscribe')) return NO_PUBSUB;
     if (session.isSubscribed && session.profile.protocol === 2) {
       if (row.isSubscription || ALLOWED_TO_SUBSCRIBERS.has(row.name)) return undefined;
       return commandError(

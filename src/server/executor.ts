@@ -3,9 +3,9 @@ import type { Bytes } from '../io/bytes.ts';
 import { Kind } from '../keyspace/database.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import type { Role, Serving } from '../replication/serving.ts';
-import { ReplyError } from '../resp/reply.ts';
+import { ReplyError, type Reply } from '../resp/reply.ts';
 import { REPLICATION, type Blocking, type Waiter } from './blocking.ts';
-import type { Row } from './catalog.ts';
+import { ANSWERED, type Row } from './catalog.ts';
 import type { ImportHold } from './import-hold.ts';
 import { databaseOf, keyOf } from './interests.ts';
 import { Invocation } from './invocation.ts';
@@ -76,14 +76,13 @@ export class Executor {
     this.conclude(call, row, startMs, runner.start(call, row, session.profile.address));
   }
 
-  /** Runs one of a transaction's commands, as part of the entry of its EXEC. */
-  executeQueued(exec: { session: Session; now: number }, row: Row, args: readonly Bytes[]): void {
+  /** Runs one of a transaction's commands, as part of the entry of its EXEC. Only on a replica can it pause. */
+  executeQueued(exec: { session: Session; now: number }, row: Row, args: readonly Bytes[]): Unfinished | undefined {
     const { runner } = this.parts;
     const { session, now } = exec;
     const startMs = runner.clock.nowMs;
     const call = new Invocation(runner, session, args, now, session.profile.protocol);
-    runner.answer(session, row, runner.complete(runner.start(call, row, session.profile.address), row));
-    runner.account(call, row, startMs);
+    return this.concludeQueued(call, row, startMs, runner.start(call, row, session.profile.address));
   }
 
   /** Runs a request on a draft of its keys, and returns the reply instead of giving it. */
@@ -158,6 +157,18 @@ export class Executor {
     runner.account(call, row, startMs);
     tracking.afterCommand(session, row);
     this.settle();
+  }
+
+  private concludeQueued(call: Invocation, row: Row, startMs: number, outcome: Outcome): Unfinished | undefined {
+    const { runner, member } = this.parts;
+    if (outcome instanceof Unfinished && member.role !== 'primary') {
+      const resume = (): Reply | Unfinished =>
+        this.concludeQueued(call, row, startMs, runner.resume(outcome, row)) ?? ANSWERED;
+      return new Unfinished(resume, outcome.abandon, outcome.busyError);
+    }
+    runner.answer(call.session, row, runner.complete(outcome, row));
+    runner.account(call, row, startMs);
+    return undefined;
   }
 
   private logEffects(session: Session | undefined): void {

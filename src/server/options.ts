@@ -34,6 +34,8 @@ export interface ServerOptions {
   readonly surroundings: Surroundings;
   /** Opens an authenticated stream to `member.primary`, whose server is given the other end by `acceptForwarded`. */
   dialPrimary(): Promise<Duplex>;
+  /** Its credential does not let it forward, so it refuses what only the primary can serve. */
+  readonly isFollower?: boolean;
   /** How long a request waits for a primary before it is refused. */
   readonly maxHoldMs?: number;
 }

@@ -96,6 +96,7 @@ test('a follower serves reads with a token that can do no more, and follows a ha
   const reader = await follower.connect({ port: follower.readPort });
   expect(await reader.call('GET', 'key')).toBe('value');
   await expect(reader.call('SET', 'key', 'no')).rejects.toThrow('READONLY');
+  await expect(reader.call('SUBSCRIBE', 'news')).rejects.toThrow('a follower has the keys and no messages');
   expect((await rig.primary.status()).leadership?.voters).toHaveLength(3);
 
   const leaver = rig.primary;

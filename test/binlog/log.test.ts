@@ -3,6 +3,7 @@ import { EntryKind } from '../../src/binlog/entry.ts';
 import { Log } from '../../src/binlog/log.ts';
 import { DecodeError } from '../../src/io/binary.ts';
 import { UnreadableFileError } from '../../src/io/disk.ts';
+import { fuzz } from '../support/fuzz.ts';
 import { Random } from '../support/random.ts';
 import { diskError, SimDisk } from '../support/sim-disk.ts';
 
@@ -158,15 +159,26 @@ test('a long log is read in bounded segments, and an entry larger than one is re
 
 test('mangled batches decode or are refused', async () => {
   const { data } = (await logOf([1, 1, 2, 3])).read(1);
-  const random = new Random(1);
-  let refused = 0;
-  for (let round = 0; round < 5000; round++) {
-    try {
-      decodeEntries(random.mutate(data));
-    } catch (error) {
-      if (!(error instanceof DecodeError)) throw error;
-      refused++;
-    }
+  await fuzz(data, DecodeError, decodeEntries, 5000);
+});
+
+test('a mangled file opens with a prefix of its entries, or is refused', async () => {
+  const disk = new SimDisk();
+  const log = await Log.open(disk);
+  const written = [];
+  for (const epoch of [1, 1, 2, 3]) {
+    written.push(append(log, epoch, 'payload'));
+    await log.sync();
   }
-  expect(refused).toBeGreaterThan(1000);
+  await fuzz(
+    disk.contentsOf(FIRST_FILE),
+    UnreadableFileError,
+    async (bytes) => {
+      const mangled = new SimDisk();
+      mangled.open(FIRST_FILE).write(bytes, 0);
+      const found = contents(await Log.open(mangled));
+      expect(found).toEqual(written.slice(0, found.length));
+    },
+    300,
+  );
 });

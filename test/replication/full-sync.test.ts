@@ -52,6 +52,17 @@ describe('a full sync', () => {
     expect(count(cluster, /Resuming the full sync from \w+ after [1-9]/)).toBe(1);
   });
 
+  test('D4: starts afresh when its token is damaged', async () => {
+    const cluster = await underLoad({ settings }, async (cluster) => {
+      const replica = await syncHalfway(cluster);
+      replica.kill();
+      const checkpoint = replica.disk.list().findLast((name) => /^checkpoint-\d+$/.test(name));
+      replica.disk.flipByte(checkpoint, replica.disk.contentsOf(checkpoint).length - 12);
+      replica.start();
+    });
+    expect([count(cluster, /checkpoint-\d+ is damaged/), count(cluster, /Resuming/)]).toEqual([1, 0]);
+  });
+
   test('goes on after the disk has been full, at any point', async () => {
     await underLoad({ settings }, async (cluster) => {
       const replica = await syncHalfway(cluster);

@@ -1,10 +1,11 @@
 import type { Entry } from '../../src/binlog/entry.ts';
-import { Log } from '../../src/binlog/log.ts';
-import { isDiskFull, type Disk } from '../../src/io/disk.ts';
+import type { Log } from '../../src/binlog/log.ts';
+import { isDamage, isDiskFull, type Disk } from '../../src/io/disk.ts';
 import { Keyspace } from '../../src/keyspace/keyspace.ts';
+import { openCopy } from '../../src/replication/member-files.ts';
 import type { MemberHooks } from '../../src/replication/member-options.ts';
 import { Member } from '../../src/replication/member.ts';
-import { openStore } from '../../src/storage/open.ts';
+import { Quarantine, type QuarantineOptions } from '../../src/replication/quarantine.ts';
 import type { Store } from '../../src/storage/store.ts';
 import { diskError, SimDisk } from '../support/sim-disk.ts';
 import type { SimCluster } from './cluster.ts';
@@ -38,7 +39,9 @@ export class SimNode {
   running: Running | undefined;
   address: string;
   shard = 0;
-  /** The id that the volume was made with. */
+  /** It could not open its files, and waits for a primary that can replace them. */
+  quarantined = false;
+  /** The id that the volume had when it was last opened. */
   id = '';
   fsync: 'works' | 'fails' | 'hangs' = 'works';
   /** What each fsync takes, at most. */
@@ -90,7 +93,7 @@ export class SimNode {
   wipe() {
     this.kill();
     this.disk = new SimDisk(this.cluster.random.fork());
-    this.id = this.cluster.options.idOf?.(this.name) ?? `${this.name}/${this.cluster.options.seed}.${++this.volumes}`;
+    this.id = '';
   }
 
   /** Takes effect at the next start, as when a pod is made again. */
@@ -123,30 +126,41 @@ export class SimNode {
     if (this.fsync === 'fails') throw diskError('EIO');
   }
 
-  private async boot(process: SimProcess, disk: Disk) {
-    const { options, network, settings } = this.cluster;
-    const log = await Log.open(disk, { fileBytes: options.logFileBytes ?? 4096 });
-    const store = await openStore(disk, {
-      clock: process,
-      memoryBytes: options.memoryBytes ?? 64 * 1024,
-      segmentBytes: 4096,
-    });
-    const keyspace = new Keyspace(store);
-    const extension = this.extend(process, disk);
-    const member = await Member.open({
+  private async boot(process: SimProcess, disk: Disk): Promise<void> {
+    try {
+      await this.open(process, disk);
+    } catch (error) {
+      if (!isDamage(error) || !process.alive) throw error;
+      const quarantine = new Quarantine(this.memberOptions(process, disk), error);
+      this.cluster.network.listen(this.address, process, (port, link) => {
+        if (port === 'control') return quarantine.acceptController(link);
+        link.close();
+        return { onFrame() {}, onClose() {} };
+      });
+      this.quarantined = true;
+      await quarantine.waitAndErase();
+      this.quarantined = false;
+      await this.open(process, disk);
+      quarantine.close();
+    }
+  }
+
+  private newId() {
+    return this.cluster.options.idOf?.(this.name) ?? `${this.name}/${this.cluster.options.seed}.${++this.volumes}`;
+  }
+
+  private memberOptions(process: SimProcess, disk: Disk, extension?: Extension): QuarantineOptions {
+    return {
       cluster: this.cluster.name,
       shard: this.shard,
       name: this.name,
-      freshId: this.id,
+      freshId: this.newId(),
       clock: process,
-      network: network.from(process, 'peer'),
-      machine: keyspace,
+      network: this.cluster.network.from(process, 'peer'),
       reserveBytes: RESERVE_BYTES,
       seeds: this.seeds,
       disk,
-      log,
-      store,
-      settings,
+      settings: this.cluster.settings,
       hooks: {
         ...extension?.hooks,
         details: () => ({ host: this.address, clusterPort: 7381, ...extension?.hooks.details?.() }),
@@ -154,9 +168,24 @@ export class SimNode {
         fail: (error) => this.die(process, error),
         rescue: async (entries) => void this.rescued.push(...entries),
       },
+    };
+  }
+
+  private async open(process: SimProcess, disk: Disk) {
+    const { options, network } = this.cluster;
+    const storeOptions = { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024, segmentBytes: 4096 };
+    const { log, store } = await openCopy(disk, storeOptions, { fileBytes: options.logFileBytes ?? 4096 });
+    const keyspace = new Keyspace(store);
+    const extension = this.extend(process, disk);
+    const memberOptions = { ...this.memberOptions(process, disk, extension), log, store, machine: keyspace };
+    const member = await Member.open(memberOptions).catch(async (error) => {
+      await store.close();
+      await log.close();
+      throw error;
     });
     if (!process.alive) return;
 
+    this.id = member.status().id;
     this.running = { member, store, log, keyspace, front: new Front(member, keyspace) };
     member.listen({
       onChange: () =>
@@ -189,5 +218,6 @@ export class SimNode {
     if (powerLost && this.disk.hasUnsyncedWrites) this.cluster.note(`${this.name} loses power with unsynced writes`);
     this.disk = powerLost ? this.disk.cutPower() : this.disk.crash();
     this.process = this.running = undefined;
+    this.quarantined = false;
   }
 }

@@ -3,6 +3,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { BinaryReader, BinaryWriter, DecodeError } from '../../src/io/binary.ts';
 import { NodeDisk } from '../../src/io/node-disk.ts';
+import { BLANK_CHECKPOINT } from '../../src/storage/disk/checkpoint.ts';
 import { groupAt } from '../../src/storage/disk/directory.ts';
 import { Group } from '../../src/storage/disk/group.ts';
 import {
@@ -11,11 +12,12 @@ import {
   listCheckpoints,
   readCheckpoint,
 } from '../../src/storage/flush/checkpoint-file.ts';
+import { PageUsage } from '../../src/storage/flush/page-usage.ts';
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { findRecord, KeyRecord } from '../../src/storage/record.ts';
 import { Leaf } from '../../src/storage/tree/leaf.ts';
 import { Branch, Link, readLink, readPage, writeLink, writePage } from '../../src/storage/tree/node.ts';
-import { Random } from '../support/random.ts';
+import { fuzz } from '../support/fuzz.ts';
 import { Driver } from './harness.ts';
 
 const FIXTURE = 'test/fixtures/storage-1';
@@ -48,6 +50,10 @@ describe('given mangled bytes, the decoder', () => {
   const blockAt = ({ offset, length }: { offset: number; length: number }) => data.subarray(offset, offset + length);
   const index = Buffer.from(blockAt(groupAt(saved.checkpoint.directories[0], 0)));
   const link = new Link(300, 9000, undefined, { offset: 81_920, length: 700, checksum: 7 });
+  const token = {
+    ...{ source: 'the id of a member', at: { epoch: 3, seq: 70_000 }, seed: 2 ** 40, range: ALL_POSITIONS },
+    ...{ next: { position: 2 ** 50, offset: 12 }, receivedBytes: 2 ** 33 },
+  };
   const leaf = Leaf.empty(1);
   for (const key of ['c', 'b', 'a']) leaf.insert(0, key, key.repeat(70));
   const written = (write: (writer: BinaryWriter) => void) => {
@@ -66,23 +72,15 @@ describe('given mangled bytes, the decoder', () => {
       encodeCheckpoint({ ...saved, checkpoint: { ...saved.checkpoint, dictionaries: ['short'] } }),
       (bytes) => decodeCheckpoint(bytes, 1),
     ],
+    [
+      "a full sync's token",
+      encodeCheckpoint({ checkpoint: { ...BLANK_CHECKPOINT, transfer: token }, usage: new PageUsage() }),
+      (bytes) => decodeCheckpoint(bytes, 1),
+    ],
     ['group indexes', index, (bytes) => new Group(bytes).candidates(12_345)],
     ['key buckets', blockAt(new Group(index).bucket(0)), readRecords],
     ['leaves', written((writer) => writePage(writer, leaf)), readPage],
     ['branches', written((writer) => writePage(writer, new Branch(0, 1, [link, link], ['', 'm']))), readPage],
     ['links', written((writer) => writeLink(writer, link)), (bytes) => readLink(new BinaryReader(bytes))],
-  ])('of %s reads them or throws DecodeError', (_, valid, decode) => {
-    const random = new Random(valid.length);
-    decode(valid);
-    let refused = 0;
-    for (let round = 0; round < 1000; round++) {
-      try {
-        decode(random.mutate(valid));
-      } catch (error) {
-        if (!(error instanceof DecodeError)) throw error;
-        refused++;
-      }
-    }
-    expect(refused).toBeGreaterThan(100);
-  });
+  ])('of %s reads them or throws DecodeError', (_, valid, decode) => fuzz(valid, DecodeError, decode));
 });

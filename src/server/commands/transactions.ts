@@ -1,3 +1,4 @@
+import { Unfinished } from '../../commands/command.ts';
 import { commandError } from '../../commands/errors.ts';
 import { keysFrom } from '../../commands/key-specs.ts';
 import { NULL_ARRAY, OK, ReplyError, type Reply } from '../../resp/reply.ts';
@@ -5,11 +6,13 @@ import type { Denial } from '../acl/permissions.ts';
 import type { Parts } from '../assembly.ts';
 import { ANSWERED, type ServerCall } from '../catalog.ts';
 import { READ_ONLY } from '../runner.ts';
+import type { QueuedRequest, Session } from '../session.ts';
 import { family, type Family } from './family.ts';
 
-type Uses = Pick<Parts, 'config' | 'executor' | 'guard' | 'watches'>;
+type Uses = Pick<Parts, 'config' | 'executor' | 'guard' | 'member' | 'watches'>;
 
 const MAX_WATCHED_KEYS = 100_000;
+const REPLICA_SLICE_MS = 10;
 
 function multi({ session }: ServerCall): Reply {
   if (session.transaction) throw commandError('MULTI calls can not be nested');
@@ -17,7 +20,8 @@ function multi({ session }: ServerCall): Reply {
   return OK;
 }
 
-function exec(call: ServerCall, { config, executor, guard, watches }: Uses): Reply {
+function exec(call: ServerCall, uses: Uses): Reply | Unfinished {
+  const { watches } = uses;
   const { session } = call;
   const { transaction, connection } = session;
   if (!transaction) throw commandError('EXEC without MULTI');
@@ -31,14 +35,42 @@ function exec(call: ServerCall, { config, executor, guard, watches }: Uses): Rep
   }
 
   if (session.profile.replyMode === 'on') connection.output.add(`*${transaction.requests.length}\r\n`);
-  for (const { row, args } of transaction.requests) {
+  return runQueued(call, transaction.requests.values(), uses);
+}
+
+/** On a replica it pauses now and then, since the primary's commits may be waiting for this member. */
+function runQueued(call: ServerCall, requests: Iterator<QueuedRequest>, uses: Uses): Reply | Unfinished {
+  const { config, executor, guard, member } = uses;
+  const { session } = call;
+  const pauseAtMs = member.role === 'primary' ? undefined : performance.now() + REPLICA_SLICE_MS;
+  for (let next = requests.next(); !next.done; next = requests.next()) {
+    const { row, args } = next.value;
     const denial = guard.check(session, row, args, 'multi');
     if (denial) session.reply(rulesChanged(denial));
-    else executor.executeQueued(call, row, args);
+    const unfinished = denial ? undefined : executor.executeQueued(call, row, args);
     // It runs to its end even if its client has to be dropped on the way.
     config.values.outputLimits.enforce(session);
+    if (unfinished || (pauseAtMs !== undefined && performance.now() > pauseAtMs)) {
+      return pause(session, unfinished, () => runQueued(call, requests, uses));
+    }
   }
   return ANSWERED;
+}
+
+function pause(session: Session, command: Unfinished | undefined, goOn: () => Reply | Unfinished): Unfinished {
+  // The replies so far may leave meanwhile.
+  session.connection.output.revealsStore = true;
+  const resume = (): Reply | Unfinished => {
+    const outcome = command?.resume();
+    if (outcome instanceof Unfinished) return pause(session, outcome, goOn);
+    return goOn();
+  };
+  // Those replies cannot be taken back, so unlike a single command it cannot start again.
+  const abandon = (): void => {
+    command?.abandon();
+    session.connection.destroy();
+  };
+  return new Unfinished(resume, abandon, command?.busyError);
 }
 
 function rulesChanged({ reason }: Denial): ReplyError {
