@@ -1,4 +1,6 @@
-import { connect, type Socket } from 'node:net';
+import { randomInt } from 'node:crypto';
+import { lookup, type LookupAddress } from 'node:dns';
+import { connect, type LookupFunction, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import { WebSocket } from 'ws';
@@ -67,9 +69,20 @@ export function connectPeer<T>(
   });
 }
 
+/** A name that stands for many members, some perhaps of other shards, must not lead to the same one every time. */
+const lookUpAny: LookupFunction = (host, options, done) =>
+  lookup(host, { ...options, all: true }, (error, found: LookupAddress[]) => {
+    if (error) return done(error, []);
+    const addresses = [...found.splice(randomInt(found.length)), ...found];
+    if (options.all) done(null, addresses);
+    else done(null, addresses[0].address, addresses[0].family);
+  });
+
 function openTransport(self: PeerIdentity, destination: Destination): Duplex {
   const plain =
-    typeof destination === 'string' ? connect({ ...parseAddress(destination), noDelay: true }) : destination;
+    typeof destination === 'string'
+      ? connect({ ...parseAddress(destination), noDelay: true, lookup: lookUpAny })
+      : destination;
   const { tls } = self.credentials();
   if (tls === undefined) return plain;
   // Addresses move between pods, so no name is checked: the CA and the token say whose member this is.

@@ -34,6 +34,33 @@ describe('verification', () => {
     });
   });
 
+  test.each([
+    [9, 'those keys alone', (bytes) => expect(bytes).toBeLessThan(9 * 400)],
+    [10, 'the whole range', (bytes) => expect(bytes).toBeGreaterThan(200 * 200)],
+  ])('for %i bad keys, fetches %s', async (count, _, checkFetched) => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    await fill(cluster, 200);
+    await cluster.settle();
+    const [replica] = cluster.replicas;
+    await diverge(cluster, replica, count);
+    const receive = jest.spyOn(replica.parts.store, 'receive');
+    await cluster.finish(replica.member.verify());
+    checkFetched(receive.mock.calls.reduce((bytes, [chunk]) => bytes + chunk.data.length, 0));
+    await cluster.settle();
+    expect(cluster.checkCopiesEqual().size).toBe(201);
+  });
+
+  test('reads no faster than its budget', async () => {
+    const settings = { verifyBytesPerSecond: 20_000, verifyIntervalMs: 0 };
+    const cluster = await SimCluster.ready({ seed: 1, settings });
+    await fill(cluster, 200);
+    await cluster.settle();
+    const startMs = cluster.scheduler.nowMs;
+    // A round this small is one read, which the next has to wait for.
+    for (let round = 0; round < 3; round++) await cluster.finish(cluster.replicas[0].member.verify());
+    expect(cluster.scheduler.nowMs - startMs).toBeGreaterThan(3500);
+  });
+
   test('comes round to every key by itself', async () => {
     const cluster = await SimCluster.ready({ seed: 1, settings: { verifyIntervalMs: 1000 } });
     await fill(cluster, 50);

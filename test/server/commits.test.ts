@@ -231,3 +231,30 @@ test('a long read on a replica pauses with its store held still, and starts agai
   expect(await restarted).toBe('1');
   expect(replica.holdsEntries).toBe(false);
 });
+
+test('a transaction on a replica pauses in a long read too, and its client is dropped if the store changes', async () => {
+  const { primary, replica } = stage;
+  const [writer, reader, killer] = await Promise.all([
+    primary.connect(),
+    replica.connect('read'),
+    replica.connect('read'),
+  ]);
+  const transact = async () => {
+    await reader.pipeline('MULTI', 'ECHO before');
+    await reader.run('EVAL_RO', 'while true do end', 0);
+    await reader.run('ECHO after');
+    const heard = collect(reader.run('EXEC'));
+    await waitFor('the pause', () => replica.holdsEntries);
+    return heard;
+  };
+  const killed = await transact();
+  expect(await killer.run('SCRIPT KILL')).toBe('OK');
+  await waitFor('the reply', () => killed.length > 0);
+  expect(killed).toEqual([['before', expect.stringMatching(/killed/), 'after']]);
+
+  const dropped = await transact();
+  await writer.run('SET k 1');
+  replica.catchUp();
+  await waitFor('the end', () => dropped.length > 0);
+  expect([dropped, replica.holdsEntries]).toEqual([['closed'], false]);
+});
