@@ -3,8 +3,14 @@ import { slotRangeSchema } from './shard-map.ts';
 
 const count = z.int().nonnegative();
 
-/** One range of slots changing hands. Ids rise through the life of a cluster, and a move is never called off. */
-export const moveSchema = slotRangeSchema.extend({ id: count, from: count, to: count });
+/** One range of slots changing hands. Ids rise through the life of a cluster. */
+export const moveSchema = slotRangeSchema.extend({
+  id: count,
+  from: count,
+  to: count,
+  /** The range stays where it is, unless it has been sealed already. */
+  isCalledOff: z.boolean().optional(),
+});
 export type Move = z.infer<typeof moveSchema>;
 
 /** What a primary says of its shard's slots, as `details.moves`. It tells only what is committed. */
@@ -12,7 +18,7 @@ export const moveReportSchema = z.object({
   owned: z.array(slotRangeSchema),
   /** The move that it has taken on and not finished. */
   outgoing: moveSchema.optional(),
-  /** The id of the last move that it finished as the source. */
+  /** The id of the last move that it finished, or called off, as the source. */
   lastSentId: count,
   /** The highest id that it has met in any part. */
   lastId: count,

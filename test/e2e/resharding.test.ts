@@ -36,6 +36,7 @@ async function keepPushing() {
 
 async function expectEachWriteOnce() {
   const client = await cluster.connect();
+  expect([...acknowledged.values()].flat().length).toBeGreaterThan(LISTS.length);
   for (const [key, values] of acknowledged) {
     const expected = [...values];
     const found = await client.lrange(key, 0, -1);
@@ -54,14 +55,14 @@ async function untilShards(count: number) {
   expect((await cluster.kubectl('get', 'statefulsets', '-o', 'name')).trim().split('\n')).toHaveLength(count);
 }
 
-/** Deletes the pod of `victim`'s primary, and every operator, while `source` is sending slots. */
+/** Kills `victim`'s primary, and every operator, while `source` is sending slots. */
 async function killMidMove(source: number, victim: number) {
   const { ip } = await cluster.pod((await cluster.shard(source)).primary!);
   await cluster.until('a move', async () => (await metric(ip, PORTS.http, 'velo_slots_leaving')) > 0);
   const primary = await cluster.until('a primary', async () => (await cluster.shard(victim))?.primary);
   expect(await cluster.reaches('Progressing', 'True', 'Resharding')).toMatch(/ of \d+ slots have moved/);
   await Promise.all([
-    cluster.kubectl('delete', 'pod', primary, '--force', '--grace-period=0'),
+    cluster.crash(primary),
     kubectl('delete', 'pods', '-n', OPERATOR_NAMESPACE, '--all', '--force', '--grace-period=0'),
   ]);
 }

@@ -137,6 +137,33 @@ test('a destination with a full disk holds the move up, says so, and the source 
   expect(cluster.keysOf(0)).toHaveLength(400);
 });
 
+describe('when the number of shards is changed back', () => {
+  test('a move that a full disk holds up is called off, and the new shard goes', async () => {
+    const settings = { syncBytesPerSecond: 20_000 };
+    const cluster = await ShardedCluster.ready({ seed: 1, shards: 1, members: 1, settings });
+    await fill(cluster, 400);
+    cluster.want({ shards: 2 });
+    await cluster.finish(atMessage(cluster, 'load', () => undefined));
+    const { disk } = cluster.primaryOf(1)!;
+    disk.capacityBytes = disk.usedBytes;
+    await cluster.until('the reason', () => cluster.controller.view().resharding?.message.includes('is full'));
+
+    cluster.want({ shards: 1 });
+    await cluster.settle();
+    expect(cluster.primaryOf(0)!.mover!.totals.sent).toBe(0);
+    expect(cluster.keysOf(0)).toHaveLength(400);
+    cluster.checkPlacement();
+  });
+
+  test.each(['offer', 'load', 'sealed'] as const)('at the message %s, every key stays once', async (type) => {
+    const { cluster } = await underShardedLoad({ seed: 2, shards: 2, members: 1 }, async (cluster) => {
+      cluster.want({ shards: 1 });
+      await cluster.finish(atMessage(cluster, type, () => cluster.want({ shards: 2 })));
+    });
+    expect(slotCounts(cluster)).toEqual([8192, 8192]);
+  });
+});
+
 test('the simulator notices a move that forgets the writes after its snapshot', async () => {
   const equip = ({ parts: { keyspace } }: ShardNode) => {
     const receive = keyspace.receive.bind(keyspace);

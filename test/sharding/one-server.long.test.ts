@@ -122,6 +122,33 @@ describe('the whole keyspace', () => {
     expect(await client.call('DBSIZE')).toBe(0);
   });
 
+  test('is listed inside a transaction, as that has changed it so far', async () => {
+    const keys = range(3000).map((index) => `key:${index}`);
+    await client.call('MSET', ...keys.flatMap((key) => [key, 1]));
+    await client.call('SET', 'expired', 1, 'PXAT', 1);
+    const [, , , listed, [, lists], , flushed] = (await transact(
+      client,
+      ['DEL', keys[0]],
+      ['SET', keys[1], 2],
+      ['RPUSH', 'made', 'a'],
+      ['KEYS', '*'],
+      ['SCAN', 0, 'COUNT', 10_000, 'TYPE', 'list'],
+      ['SWAPDB', 0, 1],
+      ['KEYS', '*'],
+      ['SWAPDB', 0, 1],
+    )) as [unknown, unknown, unknown, string[], [string, string[]], unknown, string[]];
+    const expected = [...keys.slice(1), 'made'].toSorted();
+    expect([listed.toSorted(), lists, flushed]).toEqual([expected, ['made'], []]);
+
+    const scanned: string[] = [];
+    for (let cursor = ''; cursor !== '0';) {
+      const [[next, page]] = (await transact(client, ['SCAN', cursor || 0, 'COUNT', 400])) as [[string, string[]]];
+      scanned.push(...page);
+      cursor = next;
+    }
+    expect(scanned.toSorted()).toEqual(expected);
+  });
+
   test('keeps keys with a listed prefix together, so that a script needs not declare them', async () => {
     const script = "for i = 1, 50 do redis.call('set', KEYS[1] .. i, i) end";
     await client.call('EVAL', script, 1, 'bull:mail:');
@@ -222,7 +249,7 @@ describe('a command that spans shards', () => {
   test('refuses what cannot be part of it, and does none of the rest', async () => {
     await client.call('MULTI');
     await client.call('SET', 'k', 'v');
-    await expect(client.call('KEYS', '*')).rejects.toThrow('send it by itself');
+    await expect(client.call('RANDOMKEY')).rejects.toThrow('send it by itself');
     await expect(client.call('EXEC')).rejects.toThrow('EXECABORT');
     expect(await client.call('EXISTS', 'k')).toBe(0);
   });

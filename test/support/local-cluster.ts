@@ -8,6 +8,7 @@ import type { ClusterState, MemberState } from '../../cli/cluster-state.ts';
 import { DataDirectory } from '../../cli/local/data-directory.ts';
 import { LocalCluster as RunnerClient } from '../../cli/local/local-cluster.ts';
 import { RespClient } from '../../src/resp/client.ts';
+import { clientSlotOf, SLOT_COUNT } from '../../src/storage/position.ts';
 import { claimPorts } from './ports.ts';
 import { waitFor } from './wait.ts';
 
@@ -111,6 +112,11 @@ export class LocalCluster {
     const isPrimary = (member: MemberState) => member.role === 'primary' && member.state === 'upToDate';
     const state = await this.until('a primary', ({ shards }) => shards[shard].members.some(isPrimary));
     return state.shards[shard].members.find(isPrimary) as LocalMember;
+  }
+
+  /** The shard that has a key, in a cluster that has not been resharded. */
+  async shardOf(key: string) {
+    return Math.floor((clientSlotOf(key) * (await this.status()).shards.length) / SLOT_COUNT);
   }
 
   async replicas(shard = 0) {

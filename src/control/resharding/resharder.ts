@@ -76,7 +76,7 @@ export class Resharder {
     const { goal, changedAtMs, retiredFrom } = record.layout;
     const count = wish ? allowedCount(wish, goal.length) : goal.length;
     if (count !== goal.length) {
-      const next = steps.setGoal(record, divideEvenly(steps.divisionAfterMoves(record), count), wallMs);
+      const next = steps.setGoal(steps.callOffMoves(record), divideEvenly(steps.divisionOf(record), count), wallMs);
       const message = `Going from ${goal.length} to ${count} shards, for which ${next.layout.plannedSlots} slots move.`;
       return { record: next, news: { reason: 'Resharding', message } };
     }

@@ -1,6 +1,6 @@
 import type { LoadReport } from '../../replication/load.ts';
 import type { MoveReport } from '../../replication/move.ts';
-import { countSlots } from '../../replication/slots.ts';
+import { commonSlots, countSlots } from '../../replication/slots.ts';
 import type { ClusterRecord, ShardRecord } from '../record.ts';
 import { mapVersionOf } from '../shard-map.ts';
 import type { Finding } from '../view.ts';
@@ -50,24 +50,31 @@ export function survey(record: ClusterRecord, facts: readonly ShardFacts[], wall
   };
 }
 
-/** Slots that are moving count as moved, for a move is never called off. */
+/** Slots that are moving count as moved. If a move ends although it was called off, later ones make up for that. */
 export function divisionAfterMoves(record: LaidOut): Division {
-  return record.layout.moves.reduce(handOver, divisionOf(record));
+  return record.layout.moves.filter(({ isCalledOff }) => !isCalledOff).reduce(handOver, divisionOf(record));
+}
+
+/** A move that is stuck, as on a full disk, would otherwise keep both its shards out of the next plan. */
+export function callOffMoves(record: LaidOut): LaidOut {
+  const moves = record.layout.moves.map((move) => ({ ...move, isCalledOff: true }));
+  return { ...record, layout: { ...record.layout, moves } };
 }
 
 export function setGoal(record: LaidOut, division: Division, wallMs: number): LaidOut {
   const goal = division.map((slots) => [...slots]);
-  const plannedSlots = countSlots([...record.layout.moves, ...pendingHandovers(divisionAfterMoves(record), goal)]);
+  const plannedSlots = countSlots(pendingHandovers(divisionOf(record), goal));
   const shards = raiseMapVersion(record, record.shards);
   return { ...record, shards, layout: { ...record.layout, goal, plannedSlots, changedAtMs: wallMs } };
 }
 
-/** A source reports a move done only once the destination has committed its adoption. */
+/** A source reports a move done only once the destination has committed its adoption, or dropped its copy. */
 export function finishMoves(record: LaidOut, facts: readonly ShardFacts[], wallMs: number): LaidOut {
   const done = record.layout.moves.filter(({ id, from }) => (facts[from]?.moves?.lastSentId ?? 0) >= id);
   if (done.length === 0) return record;
 
-  const division = done.reduce(handOver, divisionOf(record));
+  const handedOver = done.filter((move) => commonSlots(facts[move.from].moves!.owned, [move]).length === 0);
+  const division = handedOver.reduce(handOver, divisionOf(record));
   const slotsVersion = mapVersionOf(record.shards) + 1;
   const shards = record.shards.map((shard, index) =>
     division[index] === shard.slots ? shard : { ...shard, slots: [...division[index]], slotsVersion },

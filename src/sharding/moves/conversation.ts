@@ -25,6 +25,8 @@ export type Progress = z.infer<typeof progressSchema>;
 /** The source speaks, and the destination answers each message in turn. */
 const messageSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('offer'), move: moveSchema, epoch: z.int(), seed: z.int() }),
+  /** In place of an offer: the move has been called off. */
+  z.object({ type: z.literal('withdraw'), move: moveSchema }),
   /** Whatever was copied before is void. */
   z.object({ type: z.literal('begin') }),
   z.object({ type: z.enum(['load', 'mirror']), progress: progressSchema }),

@@ -11,7 +11,7 @@ const historySchema = z.object({
   outgoing: moveSchema.optional(),
   lastSentId: z.int(),
   /**
-   * By source shard, the last move that was adopted from it. Without this, a source that missed the answer could have
+   * By source shard, the last move that was adopted from it, or that it called off. Without this, a source that missed the answer could have
    * the range adopted again after it had been passed on to a third shard.
    */
   lastAdoptedIds: z.record(z.string(), z.int()),

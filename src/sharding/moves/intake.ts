@@ -3,6 +3,7 @@ import type { Move } from '../../replication/move.ts';
 import { noteCauses } from '../causes.ts';
 import { writeOwnership } from '../ownership.ts';
 import { addSlots } from '../../replication/slots.ts';
+import { dropCopy } from './calling-off.ts';
 import { type Conversation, Interrupted, type Progress, type Received } from './conversation.ts';
 import { changeHistory, readHistory } from './history.ts';
 import { overlaps } from './ranges.ts';
@@ -28,9 +29,10 @@ export class Intake {
   ) {}
 
   async serve(conversation: Conversation): Promise<void> {
-    const offer = await conversation.receive('offer');
+    const offer = await conversation.receive('offer', 'withdraw');
     const { move } = offer;
     this.term.check();
+    if (offer.type === 'withdraw') return this.forget(conversation, move);
     if (!this.hasAdopted(move)) {
       if (!this.isIntact(move) || !this.copy?.progress || this.copy.progress.next) this.checkRoom();
       this.admit(conversation, offer);
@@ -40,6 +42,16 @@ export class Intake {
     const seq = this.parts.ledger.member.appliedSeq;
     await this.term.commit();
     conversation.send({ type: 'adopted', seq, wallMs: this.parts.clock.wallMs() });
+  }
+
+  private async forget(conversation: Conversation, move: Move): Promise<void> {
+    const { self } = this.parts.directory;
+    if (move.to !== self) throw new Interrupted(`the address belongs to shard ${self}`);
+    const endCopy = (): void => {
+      if (this.current?.offer.move.id === move.id) this.current.conversation.end('the move has been called off');
+    };
+    await dropCopy(this.parts, this.term, move, endCopy);
+    conversation.send({ type: 'taken' });
   }
 
   private hasAdopted({ id, from }: Move): boolean {

@@ -3,6 +3,7 @@ import type { Move, MoveReport } from '../../replication/move.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
 import { OWNERSHIP_KEY, writeOwnership } from '../ownership.ts';
 import { Conversation, Interrupted } from './conversation.ts';
+import { withdraw } from './calling-off.ts';
 import { changeHistory, HISTORY_KEY, readHistory } from './history.ts';
 import { Intake } from './intake.ts';
 import { covers, describeMove } from './ranges.ts';
@@ -20,6 +21,7 @@ interface Work {
   readonly term: Term;
   readonly intake: Intake;
   sender?: Sender;
+  conversation?: Conversation;
   isSweeping?: boolean;
   standing?: Standing;
   problem?: string;
@@ -70,6 +72,7 @@ export class Mover {
     const { ledger, holdings, directory } = this.parts;
     if (!ledger.isWritable || move.from !== directory.self || move.to === move.from || move.start >= move.end) return;
     const { outgoing, lastSentId } = readHistory(ledger.system);
+    if (outgoing?.id === move.id && move.isCalledOff && !outgoing.isCalledOff) return this.callOff(move);
     if (outgoing || move.id <= lastSentId || !covers(holdings.current.owned, move)) return;
     ledger.write((system) => {
       writeOwnership(system, holdings.current);
@@ -93,6 +96,14 @@ export class Mover {
   stop(): void {
     this.isStopped = true;
     this.work?.term.stop();
+  }
+
+  private callOff(move: Move): void {
+    const { ledger, holdings } = this.parts;
+    if (holdings.current.sealed.length > 0) return;
+    ledger.write((system) => changeHistory(system, () => ({ outgoing: move })));
+    // An attempt seals only while its conversation lasts, and the next one reads the history first.
+    this.work?.conversation?.end('the move has been called off');
   }
 
   private reviewSoon(): void {
@@ -150,26 +161,35 @@ export class Mover {
   private async send(work: Work, move: Move): Promise<void> {
     const { parts, totals } = this;
     const sender = (work.sender = new Sender(parts, work.term, move));
-    // The destination must not hear of an order that a failover could still undo.
-    await work.term.commit();
-    for (let failures = 0; !(await this.attempt(work, sender, move, failures)); failures++) {
+    for (let failures = 0; !(await this.attempt(work, sender, failures)); failures++) {
       totals.retries++;
       await work.term.sleep(Math.min(RETRY_MS * failures, MAX_RETRY_MS));
     }
     sender.close();
-    totals.sent++;
+    const hasMoved = !covers(parts.holdings.current.owned, move);
+    if (hasMoved) totals.sent++;
     totals.sentBytes += sender.sentBytes;
     work.problem = undefined;
-    parts.note('info', `Moved ${describeMove(move)}.`);
+    parts.note('info', `${hasMoved ? 'Moved' : 'Called off the move of'} ${describeMove(move)}.`);
   }
 
-  private async attempt(work: Work, sender: Sender, move: Move, failures: number): Promise<boolean> {
+  private outgoing(): Move | undefined {
+    return readHistory(this.parts.ledger.system).outgoing;
+  }
+
+  private async attempt(work: Work, sender: Sender, failures: number): Promise<boolean> {
     const { network, clock } = this.parts;
+    const move = this.outgoing();
+    // The destination must not hear of an order that a failover could still undo.
+    await work.term.commit();
+    if (!move) return true;
+    if (this.outgoing()?.isCalledOff !== move.isCalledOff) return false;
+
     let conversation: Conversation | undefined;
     try {
       const address = this.findDestination(move.to, failures);
-      conversation = new Conversation((listener) => network.dial(address, listener), clock);
-      await sender.attempt(conversation);
+      conversation = work.conversation = new Conversation((listener) => network.dial(address, listener), clock);
+      await (move.isCalledOff ? withdraw(work.term, move, conversation) : sender.attempt(conversation));
       return true;
     } catch (error) {
       const { message } = error as Error;

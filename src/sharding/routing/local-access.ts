@@ -72,11 +72,12 @@ export class LocalAccess {
   }
 
   refuseNested(session: Session, row: Row, args: readonly Bytes[]): ReplyError | undefined {
-    // On a draft, a key that was not declared has the transaction start over with it.
-    if (this.isUnshared || this.parts.runner.draft) return undefined;
+    if (this.isUnshared) return undefined;
+    const span = SPANS.get(row.name);
+    // On a draft, a key that was not declared has the transaction start over with it. Each run would pick another.
+    if (this.parts.runner.draft) return span === 'sample' ? mustStandAlone(row.name) : undefined;
     // An import's batch goes to every shard, and each picks its own part.
     if (session.lastRow?.name === 'import|apply') return undefined;
-    const span = SPANS.get(row.name);
     const isOfThisShard = session.profile.port !== 'store' && !row.writes;
     if (span !== undefined && span !== 'publish' && span !== 'survey' && !isOfThisShard)
       return mustStandAlone(row.name);
@@ -95,7 +96,7 @@ export class LocalAccess {
   }
 
   scanEnd(session: Session, cursor: number): number {
-    if (session.profile.port !== 'store') return POSITION_COUNT;
+    if (session.profile.port !== 'store' || this.parts.runner.draft) return POSITION_COUNT;
     const range = this.shard.holdings.current.owned.find(({ end }) => slotAt(cursor) < end);
     return range ? range.end * POSITIONS_PER_SLOT : POSITION_COUNT;
   }

@@ -10,16 +10,18 @@ import type { KeyRef } from '../../storage/store.ts';
 /**
  * The commands that their keys alone do not route.
  * - `whole`: it reads or changes every shard, in one transaction.
- * - `listing`, `cursor`: it lists keys, of all shards or from a position on.
+ * - `listing`, `cursor`: it lists keys, of all shards or from a position on. In a transaction it counts as `whole`.
+ * - `sample`: it picks from the keys of all shards.
  * - `survey`: every shard is asked, and the answers are merged.
  * - `setting`: it changes what all shards share.
  */
-export type Span = 'whole' | 'listing' | 'cursor' | 'survey' | 'setting' | 'publish' | 'import';
+export type Span = 'whole' | 'listing' | 'cursor' | 'sample' | 'survey' | 'setting' | 'publish' | 'import';
 
 const NAMES: Readonly<Record<Span, string>> = {
   whole: 'flushall flushdb swapdb dbsize',
-  listing: 'keys randomkey',
+  listing: 'keys',
   cursor: 'scan',
+  sample: 'randomkey',
   survey: 'wait pubsub|channels pubsub|shardchannels pubsub|numsub pubsub|shardnumsub pubsub|numpat',
   setting:
     'acl|setuser acl|deluser config|set script|load script|flush function|load function|delete function|flush function|restore',
@@ -30,6 +32,8 @@ const NAMES: Readonly<Record<Span, string>> = {
 export const SPANS: ReadonlyMap<string, Span> = new Map(
   Object.entries(NAMES).flatMap(([span, names]) => names.split(' ').map((name) => [name, span as Span] as const)),
 );
+
+const LOCKS_ALL: ReadonlySet<Span | undefined> = new Set(['whole', 'listing', 'cursor']);
 
 /** What a request, or the transaction that it ends, is going to touch. */
 export interface Plan {
@@ -62,7 +66,7 @@ export function planOf(session: Session, row: Row, args: Bytes[], watches: Watch
     keys,
     slots: [...new Set(keys.map(({ key }) => slotOf(key)))],
     writes: session.profile.port !== 'read' && requests.some((request) => request.row.mayWrite),
-    isWhole: requests.some((request) => SPANS.get(request.row.name) === 'whole'),
+    isWhole: requests.some((request) => LOCKS_ALL.has(SPANS.get(request.row.name))),
     roams: !patterns.every(isTagged),
   };
 }

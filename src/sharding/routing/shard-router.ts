@@ -197,7 +197,7 @@ export class ShardRouter implements Router {
     if (span === 'publish') this.remote.publish(session, { row, args });
     else if (span === 'setting') void this.remote.changeSetting(this.solo(session, row, args), itinerary);
     else if (span === 'cursor') void scanShards(this.solo(session, row, args), itinerary, this.shard.directory);
-    else if (row.name === 'keys') void this.remote.listKeys(this.solo(session, row, args), itinerary);
+    else if (span === 'listing') void this.remote.listKeys(this.solo(session, row, args), itinerary);
     else void this.remote.askAll(this.solo(session, row, args), itinerary);
     return true;
   }
@@ -205,7 +205,7 @@ export class ShardRouter implements Router {
   private screenQueued(session: Session, row: Row, args: Bytes[]): boolean {
     const span = this.spanOf(session, row);
     if (row.name === 'script|load') this.settings.share(args[2]);
-    else if (span === 'listing' || span === 'cursor' || span === 'setting' || span === 'import') {
+    else if (span === 'sample' || span === 'setting' || span === 'import') {
       return this.reject(session, row, mustStandAlone(row.name));
     }
     return false;

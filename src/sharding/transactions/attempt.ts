@@ -1,7 +1,7 @@
 import { type Bytes, fromBuffer } from '../../io/bytes.ts';
 import { decodeEffects, encodeEffects } from '../../keyspace/effect-codec.ts';
 import { SLOT_COUNT, type SlotRange } from '../../replication/shard-map.ts';
-import { slotOf } from '../../storage/position.ts';
+import { slotAt, slotOf } from '../../storage/position.ts';
 import type { KeyRef } from '../../storage/store.ts';
 import type { Cause } from '../causes.ts';
 import type { Directory } from '../directory.ts';
@@ -11,7 +11,7 @@ import { addSlots, countSlots } from '../../replication/slots.ts';
 import { divideEffects } from './division.ts';
 import { DraftKeys, NOT_FETCHED } from './draft-keys.ts';
 import { Gathered } from './gathered.ts';
-import { LOCK, PREPARE, READ, type Reading, type Refusal, UNLOCK, type Want } from './protocol.ts';
+import { LIST, LOCK, PREPARE, READ, type Reading, type Refusal, UNLOCK, type Want } from './protocol.ts';
 
 /** What a transaction locks. */
 export interface Reach {
@@ -65,7 +65,7 @@ export class Attempt {
     const asked = Array.from(this.byShard(wants), async ([shard, own]) =>
       this.take(own, await this.lines.get(shard)!.ask(READ, { id: this.id, wants: own })),
     );
-    return (await Promise.all(asked)).find(Boolean);
+    return (await Promise.all([...asked, this.list()])).find(Boolean);
   }
 
   /** Each shard's part of a payload. Undefined if a value that goes to another shard has yet to be fetched. */
@@ -107,6 +107,15 @@ export class Attempt {
 
   shardOf(key: Bytes): number {
     return this.owners.get(slotOf(key))!;
+  }
+
+  private async list(): Promise<Refusal | undefined> {
+    const want = this.gathered.lackingPage;
+    if (!want) return undefined;
+    const page = await this.lines.get(this.owners.get(slotAt(want.start))!)!.ask(LIST, { id: this.id, ...want });
+    if (typeof page !== 'object') return page ?? 'lost';
+    this.gathered.addPage(want, page);
+    return undefined;
   }
 
   private byShard<Item extends KeyRef>(items: readonly Item[]): Map<number, Item[]> {

@@ -1,16 +1,19 @@
-import { commandError } from '../../commands/errors.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import { ReplyError } from '../../resp/reply.ts';
-import { type KeyRef, type Keys, type ScanPage, SPACE_COUNT, type Stored } from '../../storage/store.ts';
+import { POSITIONS_PER_SLOT, slotOf } from '../../storage/position.ts';
+import {
+  type KeyRef,
+  type Keys,
+  type PositionRange,
+  type ScanPage,
+  SPACE_COUNT,
+  type Stored,
+} from '../../storage/store.ts';
 import type { Gathered } from './gathered.ts';
 import { PartialTree } from './partial-tree.ts';
 
 /** Ends a run that has met something not yet fetched. No client sees it: the command is run again. */
 export const NOT_FETCHED: ReplyError = new ReplyError('ERR a value has yet to be fetched from its shard');
-
-export const CANNOT_LIST: ReplyError = commandError(
-  'with several shards, keys cannot be listed from a script or a transaction: send KEYS, SCAN or RANDOMKEY by itself',
-);
 
 interface Draft extends Stored {
   readonly tree: PartialTree | undefined;
@@ -89,12 +92,25 @@ export class DraftKeys implements Keys {
     return (base === undefined ? 0 : this.requireCounts()[base]) + added;
   }
 
+  /** Only a scan asks, and the shards leave out what has expired. */
   countExpiring(): number {
-    throw CANNOT_LIST;
+    return 0;
   }
 
-  scan(): ScanPage {
-    throw CANNOT_LIST;
+  /** A key that the draft has made is listed at the start of its slot. */
+  scan(space: number, { start, end }: PositionRange, count: number): ScanPage {
+    const { base, drafts } = this.spaces[space];
+    this.requireCounts();
+    const page = base === undefined ? { keys: [], next: end } : this.gathered.findPage(base, start, count);
+    if (!page) throw NOT_FETCHED;
+
+    const isNew = (key: Bytes): boolean => base === undefined || !this.gathered.find({ space: base, key })?.excerpt;
+    const made = [...drafts.keys()].filter((key) => {
+      const position = slotOf(key) * POSITIONS_PER_SLOT;
+      return start <= position && position < page.next && isNew(key);
+    });
+    const keys = [...page.keys, ...made].filter((key) => !drafts.has(key) || drafts.get(key) !== undefined);
+    return { keys, next: page.next };
   }
 
   load(): void {
@@ -102,7 +118,7 @@ export class DraftKeys implements Keys {
   }
 
   deleteRange(): number {
-    throw CANNOT_LIST;
+    throw new Error('no command deletes a range');
   }
 
   due(): KeyRef[] {

@@ -1,12 +1,15 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { qualify } from '../../server/interests.ts';
-import { type Element, type KeyRef, SYSTEM_SPACE } from '../../storage/store.ts';
+import { type Element, type KeyRef, type ScanPage, SYSTEM_SPACE } from '../../storage/store.ts';
 import { isSmall } from './excerpts.ts';
-import type { Excerpt, Reading, Want } from './protocol.ts';
+import type { Excerpt, ListRequest, Reading, Want } from './protocol.ts';
 
 const FIRST_WINDOW = 16;
 /** Each miss in a tree fetches this many times more than the last, so a command is run again only a few times. */
 const WINDOW_GROWTH = 8;
+const MAX_PAGE_KEYS = 65_536;
+
+export type PageWant = Omit<ListRequest, 'id'>;
 
 export interface GatheredKey {
   readonly excerpt: Excerpt;
@@ -20,13 +23,15 @@ export class Gathered {
   /** The number of keys in each database, if every shard is locked. */
   counts: number[] | undefined;
   needsAllShards: boolean = false;
+  lackingPage: PageWant | undefined;
+  private readonly pages: Map<string, ScanPage> = new Map();
   private readonly keys: Map<Bytes, GatheredKey> = new Map();
   /** Small values that were left out. A command that needs one likely needs all, and is not run again for each. */
   private readonly omitted: Map<Bytes, Want> = new Map();
   private readonly wants: Map<Bytes, Want> = new Map();
 
   get isLacking(): boolean {
-    return this.needsAllShards || this.wants.size > 0;
+    return this.needsAllShards || this.lackingPage !== undefined || this.wants.size > 0;
   }
 
   /** Undefined if it has yet to be fetched. */
@@ -34,6 +39,19 @@ export class Gathered {
     const found = this.keys.get(qualify(space, key));
     if (!found) this.wants.set(qualify(space, key), { space, key });
     return found;
+  }
+
+  /** The keys from a position on. Undefined if they have yet to be fetched. */
+  findPage(space: number, start: number, count: number): ScanPage | undefined {
+    const found = this.pages.get(`${space} ${start}`);
+    const grown = Math.min(count * 2 ** this.pages.size, MAX_PAGE_KEYS);
+    if (!found) this.lackingPage ??= { space, start, count: grown };
+    return found;
+  }
+
+  addPage({ space, start }: PageWant, page: ScanPage): void {
+    this.pages.set(`${space} ${start}`, page);
+    this.lackingPage = undefined;
   }
 
   wantElements({ space, key }: KeyRef, around: number | Bytes): void {

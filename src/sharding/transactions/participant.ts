@@ -2,7 +2,8 @@ import { type Bytes, toBuffer } from '../../io/bytes.ts';
 import type { Clock } from '../../io/clock.ts';
 import { UnreadableFileError } from '../../io/disk.ts';
 import { decodeEffects } from '../../keyspace/effect-codec.ts';
-import { SYSTEM_SPACE } from '../../storage/store.ts';
+import { POSITION_COUNT } from '../../storage/position.ts';
+import { type ScanPage, SYSTEM_SPACE } from '../../storage/store.ts';
 import { noteCauses } from '../causes.ts';
 import type { Directory } from '../directory.ts';
 import type { Holdings } from '../holdings.ts';
@@ -12,8 +13,8 @@ import type { Locks } from '../locks.ts';
 import type { Mesh } from '../mesh.ts';
 import { countOwnedKeys } from '../moves/hidden-keys.ts';
 import { readExcerpts } from './excerpts.ts';
-import { DECIDE, INQUIRE, LOCK, PREPARE, READ, UNLOCK } from './protocol.ts';
-import type { Decision, LockRequest, PrepareRequest, Reading, Refusal, Want } from './protocol.ts';
+import { DECIDE, INQUIRE, LIST, LOCK, MAX_SPANNING_BYTES, PREPARE, READ, UNLOCK } from './protocol.ts';
+import type { Decision, ListRequest, LockRequest, PrepareRequest, Reading, Refusal, Want } from './protocol.ts';
 import { effectsKey, PREPARED } from './records.ts';
 
 /** Locks that are not prepared are taken back from a coordinator that has been silent for this long. */
@@ -62,6 +63,7 @@ export class Participant {
     const { mesh, ledger, locks } = parts;
     mesh.serve(LOCK, (request, line) => this.lock(request, line));
     mesh.serve(READ, ({ id, wants }) => this.read(id, wants));
+    mesh.serve(LIST, (request) => this.list(request));
     mesh.serve(UNLOCK, (id) => this.unlock(id));
     mesh.serve(PREPARE, (request) => this.prepare(request));
     mesh.serve(DECIDE, (decision) => this.resolve(decision));
@@ -142,16 +144,24 @@ export class Participant {
     if (loading.length > 0) await Promise.allSettled(loading);
     if (!this.holds(id)) return 'lost';
 
-    try {
+    return unlessDamaged(() => {
       const excerpts = readExcerpts(keys, wants);
       if (excerpts === 'tooLarge') return excerpts;
       const counts = (): number[] =>
         Array.from({ length: SYSTEM_SPACE }, (_, space) => countOwnedKeys(keys, space, holdings.current.owned));
       return { excerpts, whole: isWhole ? { owned: holdings.current.owned, counts: counts() } : undefined };
-    } catch (error) {
-      if (error instanceof UnreadableFileError) return 'unreadable';
-      throw error;
-    }
+    });
+  }
+
+  private async list({ id, space, start, count }: ListRequest): Promise<ScanPage | Refusal> {
+    const { ledger } = this.parts;
+    while (this.holds(id) && ledger.isBusy) await ledger.pause();
+    if (!this.holds(id)) return 'lost';
+    ledger.keyspace.begin(ledger.now(), false);
+    return unlessDamaged(() => {
+      const page = ledger.keyspace.database(space).scan({ start, end: POSITION_COUNT }, count);
+      return page.keys.reduce((sum, key) => sum + key.length, 0) > MAX_SPANNING_BYTES ? 'tooLarge' : page;
+    });
   }
 
   /** What was read counts only if it is committed, and no later primary had changed it. */
@@ -247,5 +257,14 @@ export class Participant {
       this.promised.delete(id);
       release();
     }
+  }
+}
+
+function unlessDamaged<Result>(read: () => Result): Result | 'unreadable' {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof UnreadableFileError) return 'unreadable';
+    throw error;
   }
 }

@@ -56,6 +56,10 @@ const lockSchema = z.object({
 });
 export type LockRequest = z.infer<typeof lockSchema>;
 
+const listRequestSchema = z.object({ id, space: count.max(SYSTEM_SPACE - 1), start: count, count });
+export type ListRequest = z.infer<typeof listRequestSchema>;
+const pageSchema = z.object({ keys: z.array(z.string()).readonly(), next: count });
+
 const prepareSchema = z.object({
   id,
   coordinator: count,
@@ -75,6 +79,8 @@ export const READ = question(
   z.object({ id, wants: z.array(wantSchema) }),
   z.union([readingSchema, refusalSchema]),
 );
+/** Under a lock on the whole shard: about `count` live keys from the position `start` on, within one run of its slots. */
+export const LIST = question('list', listRequestSchema, z.union([pageSchema, refusalSchema]));
 /** Releases the locks, and answers whether they were held all along. */
 export const UNLOCK = question('unlock', id, z.boolean());
 /** Answered with the seq of the record, once that is committed. */

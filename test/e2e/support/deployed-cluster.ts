@@ -1,7 +1,7 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { kinds, secretText } from '../../../src/kube/kinds.ts';
 import { LABELS, PORTS } from '../../../src/spec/names.ts';
-import { api, apply, createNamespace, eventually, kubectl, OPERATOR_NAMESPACE, run } from './kubernetes.ts';
+import { api, apply, createNamespace, eventually, fault, kubectl, OPERATOR_NAMESPACE, run } from './kubernetes.ts';
 
 /** A VeloCluster in a namespace of its own, as its user sees it. */
 export class DeployedCluster {
@@ -105,6 +105,12 @@ export class DeployedCluster {
   async pod(name: string) {
     const { spec, status, metadata } = (await api.get(kinds.pod, this.ref(name)))!;
     return { uid: metadata.uid!, node: spec!.nodeName!, ip: status!.podIP! };
+  }
+
+  /** Kills a member's process outright. Even a forced deletion would give it a moment to stop in good order. */
+  async crash(name: string) {
+    const { spec, status } = (await api.get(kinds.pod, this.ref(name)))!;
+    await fault('crash', spec!.nodeName!, status!.containerStatuses![0].containerID!.replace('containerd://', ''));
   }
 
   /** Changes whenever a pod is replaced or a container restarts. */
