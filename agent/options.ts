@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
-import { Command } from 'commander';
+import { Command, InvalidArgumentError } from 'commander';
+import { parseAddress } from '../src/peer/address.ts';
 import { MAX_SHARDS } from '../src/spec/autoscale.ts';
 import { MAX_PORT, wholeNumber } from '../src/spec/flags.ts';
 import { PORTS } from '../src/spec/names.ts';
@@ -52,7 +53,16 @@ export function parseOptions(argv: readonly string[]): AgentOptions {
     .option('--client-tls-dir <dir>', 'tls.crt and tls.key: clients must use TLS')
     .option('--peer-tls-dir <dir>', 'tls.crt, tls.key and ca.crt: peers must use mutual TLS')
     .option('--memory-limit <bytes>', "the memory to stay within (default: the container's limit)", wholeNumber(0))
-    .option('--follow <host:port>', "be a follower, of the members at this address's HTTP port")
+    .option('--follow <host:port>', "be a follower, of the members at this address's HTTP port", address)
     .addHelpText('after', '\nEvery file and directory but --data is read again when it changes.');
   return command.parse(argv, { from: 'user' }).opts<AgentOptions>();
+}
+
+function address(text: string): string {
+  try {
+    parseAddress(text);
+    return text;
+  } catch {
+    throw new InvalidArgumentError(`Give a host and its HTTP port, such as demo-pods:${PORTS.http}.`);
+  }
 }

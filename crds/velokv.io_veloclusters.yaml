@@ -42,7 +42,7 @@ spec:
           jsonPath: .status.conditions[?(@.type=="Degraded")].reason
         - name: Shards
           type: integer
-          jsonPath: .spec.shards
+          jsonPath: .status.shardCount
           priority: 1
         - name: Progress
           type: string
@@ -1016,6 +1016,10 @@ spec:
                       - shard
                       - epoch
                       - members
+                shardCount:
+                  description: How many shards there are now. Under `autoscale`, `spec.shards` does not say.
+                  type: integer
+                  minimum: 0
                 resharding:
                   description: "While the number of shards is changing: what it will be, and how many slots have moved of those that
                     must."

@@ -1,12 +1,13 @@
 /** A shard in Sentinel's words. Every member is also a sentinel; a replica is found at its read port. */
 import { createHash } from 'node:crypto';
+import { majority } from '../../src/replication/quorum.ts';
 import { type Aggregate, mapReply } from '../../src/resp/reply.ts';
 import type { RosterMember, Topology } from '../roster.ts';
 
 type Fields = Record<string, string | number>;
 
 export function describePrimary(cluster: string, topology: Topology, primary: RosterMember): Aggregate {
-  return fieldsReply({
+  return textFields({
     ...instance(cluster, primary, primary.port, 'master'),
     'role-reported': 'master',
     'config-epoch': topology.epoch,
@@ -20,7 +21,7 @@ export function describeReplicas({ members, primary }: Topology): Aggregate[] {
   return members
     .filter((member) => member !== primary)
     .map((member) =>
-      fieldsReply({
+      textFields({
         ...instance(`${member.host}:${member.readPort}`, member, member.readPort, 'slave', member.upToDate),
         'role-reported': 'slave',
         'master-link-status': member.upToDate ? 'ok' : 'err',
@@ -35,11 +36,11 @@ export function describeReplicas({ members, primary }: Topology): Aggregate[] {
 export function describeOtherSentinels({ members }: Topology, self: string): Aggregate[] {
   return members
     .filter(({ name }) => name !== self)
-    .map((member) => fieldsReply(instance(runId(member.id), member, member.sentinelPort, 'sentinel')));
+    .map((member) => textFields(instance(runId(member.id), member, member.sentinelPort, 'sentinel')));
 }
 
 export function majorityOf({ voters }: Topology): number {
-  return Math.floor(voters / 2) + 1;
+  return majority(voters);
 }
 
 /** Redis's ids are 40 hexadecimal digits. */
@@ -52,6 +53,6 @@ function instance(name: string, member: RosterMember, port: number, kind: string
   return { name, ip: member.host, port, runid: runId(member.id), flags };
 }
 
-function fieldsReply(fields: Fields): Aggregate {
+function textFields(fields: Fields): Aggregate {
   return mapReply(Object.entries(fields).flatMap(([name, value]) => [name, String(value)]));
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { isUrl, parseAddress, type Secrets } from '../../src/import/address.ts';
+import { isUrl, parseRedisUrl, type Secrets } from '../../src/import/address.ts';
 import { Destination } from '../../src/import/destination.ts';
 import { importFile } from '../../src/import/from-file.ts';
 import { LiveImport } from '../../src/import/from-redis.ts';
@@ -50,7 +50,7 @@ export function addImport(program: Command): void {
         throw new UserError('with --to, name no other cluster');
       // The files are read for each connection, since a password or an authority can change during a long import.
       return importInto(
-        () => RespClient.connect(parseAddress(to, readSecrets(flags.toPasswordFile, flags.toCaFile))),
+        () => RespClient.connect(parseRedisUrl(to, readSecrets(flags.toPasswordFile, flags.toCaFile))),
         source,
         flags,
       );
@@ -98,7 +98,7 @@ function follow(
   options: ImportOptions,
   flags: Flags,
 ): Promise<ImportResult | undefined> {
-  const live = new LiveImport(parseAddress(url, readSecrets(flags.passwordFile, flags.caFile)), destination, options);
+  const live = new LiveImport(parseRedisUrl(url, readSecrets(flags.passwordFile, flags.caFile)), destination, options);
   if (flags.cutOver) live.cutOver();
 
   let signals = 0;

@@ -56,6 +56,7 @@ export function clusterStatus(observed: Observed, outcome: Outcome): ClusterStat
       ...(cluster.spec.backup ? [condition(observed, 'BackedUp', protection(observed))] : []),
     ],
     shards,
+    shardCount: shards.length,
     resharding: view.resharding && reshardingStatus(view.resharding),
     replicas: firstShard?.status?.replicas ?? 0,
     selector: selectorText(clusterSelector(cluster.name)),

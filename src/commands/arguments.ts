@@ -65,6 +65,21 @@ export function toDouble(text: Bytes): number | undefined {
   return Number.isFinite(value) && value !== 0 ? value : undefined;
 }
 
+/**
+ * What C's `strtod` reads where Redis checks only that nothing is left over. So a number may be empty, follow
+ * spaces, end at a zero byte, or be out of range.
+ */
+export function toLaxDouble(text: Bytes): number | undefined {
+  const [number] = text.split('\0', 1);
+  if (number === '') return 0;
+  const trimmed = number.replace(/^[\t-\r ]+/, '');
+  return toDouble(trimmed) ?? (/^[+-]?[\d.]+e[+-]?\d+$/i.test(trimmed) ? notNaN(Number(trimmed)) : undefined);
+}
+
+function notNaN(value: number): number | undefined {
+  return Number.isNaN(value) ? undefined : value;
+}
+
 export function parseInt64(text: Bytes, error: ReplyError = NOT_AN_INTEGER): bigint {
   const value = toInt64(text);
   if (value === undefined) throw error;

@@ -117,3 +117,7 @@ export interface Command<Context extends Call = Call> {
   /** Throws ReplyError to refuse, and does so before it changes anything. */
   run(call: Context): Outcome;
 }
+
+export function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
+  return arity < 0 ? args.length >= -arity : args.length === arity;
+}

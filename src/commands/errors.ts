@@ -26,3 +26,9 @@ export function wrongArity(command: string): ReplyError {
 export function invalidExpireTime(command: string): ReplyError {
   return commandError(`invalid expire time in '${command.toLowerCase()}' command`);
 }
+
+export function subcommandSyntaxError([container, subcommand]: readonly Bytes[]): ReplyError {
+  return commandError(
+    `unknown subcommand or wrong number of arguments for '${subcommand}'. Try ${container.toUpperCase()} HELP.`,
+  );
+}

@@ -8,7 +8,7 @@ import { parseLibrary } from '../scripting/shebang.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
 import { OptionReader } from './arguments.ts';
 import type { Call, Command, Outcome } from './command.ts';
-import { commandError } from './errors.ts';
+import { commandError, subcommandSyntaxError } from './errors.ts';
 import { matchesGlob } from './glob.ts';
 import { BUSY, killScript, parseKeyCount, runScript } from './script-runner.ts';
 import { scriptRunningCommands } from './scripts.ts';
@@ -70,7 +70,7 @@ function load(call: Call): Reply {
 }
 
 function restore(call: Call): Reply {
-  if (call.args.length > 4) throw unknownUsage(call);
+  if (call.args.length > 4) throw subcommandSyntaxError(call.args);
   const policy = (call.args[3] ?? 'append').toLowerCase();
   if (policy !== 'append' && policy !== 'replace' && policy !== 'flush') {
     throw commandError('Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.');
@@ -89,14 +89,10 @@ function remove(call: Call): Reply {
 }
 
 function flush(call: Call): Reply {
-  if (call.args.length > 3) throw unknownUsage(call);
+  if (call.args.length > 3) throw subcommandSyntaxError(call.args);
   if (!/^a?sync$/i.test(call.args[2] ?? 'sync')) throw commandError('FUNCTION FLUSH only supports SYNC|ASYNC option');
   call.database(SYSTEM_SPACE).delete(LIBRARIES_KEY);
   return OK;
-}
-
-function unknownUsage({ args }: Call): Reply {
-  return commandError(`unknown subcommand or wrong number of arguments for '${args[1]}'. Try FUNCTION HELP.`);
 }
 
 function list(call: Call): Reply {

@@ -3,6 +3,7 @@ import { RespClient } from '../resp/client.ts';
 import { OK, type Reply, ReplyError, Status } from '../resp/reply.ts';
 import { MAX_INT32, OptionReader, parseInteger } from './arguments.ts';
 import { type Call, type Command, type Outcome, Unfinished } from './command.ts';
+import { deleteKey } from './deletion.ts';
 import { commandError, SYNTAX_ERROR } from './errors.ts';
 import { dumpKey } from './serialized-values.ts';
 
@@ -110,7 +111,7 @@ function migrate(call: Call): Outcome {
     end();
     for (const [index, reply] of exchange.replies.entries()) {
       const key = restores[index][1];
-      if (!keepsKeys && !(reply instanceof ReplyError) && db.delete(key)) db.notify('g', 'del', key);
+      if (!keepsKeys && !(reply instanceof ReplyError)) deleteKey(db, key);
     }
     const refusal = exchange.replies.find((reply) => reply instanceof ReplyError);
     if (refusal !== undefined) return targetError(refusal);

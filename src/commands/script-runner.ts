@@ -4,7 +4,7 @@ import type { ScriptHost } from '../scripting/host.ts';
 import type { Callable } from '../scripting/script-cache.ts';
 import type { Style } from '../scripting/scripting.ts';
 import { parseInteger } from './arguments.ts';
-import { type Call, type Command, type NestedCalls, type Outcome, Unfinished } from './command.ts';
+import { type Call, type Command, fitsArity, type NestedCalls, type Outcome, Unfinished } from './command.ts';
 import { commandError } from './errors.ts';
 
 /** EVAL, EVALSHA and FCALL all have their first key here. */
@@ -74,10 +74,6 @@ function flagsOf(command: Command): ReadonlySet<string> {
   let flags = flagsByCommand.get(command);
   if (flags === undefined) flagsByCommand.set(command, (flags = new Set(command.flags.split(' '))));
   return flags;
-}
-
-export function fitsArity({ arity }: Command, args: readonly Bytes[]): boolean {
-  return arity < 0 ? args.length >= -arity : args.length === arity;
 }
 
 /** Holds a script's commands to the rules for scripts, and hands them to the server. */

@@ -4,6 +4,7 @@ import { readStoredValue, storePiece } from '../rdb/stored-value.ts';
 import { OK, type Reply, ReplyError } from '../resp/reply.ts';
 import { OptionReader, parseInteger } from './arguments.ts';
 import type { Call, Command } from './command.ts';
+import { deleteKey } from './deletion.ts';
 import { commandError, SYNTAX_ERROR } from './errors.ts';
 import { OVERWRITES_KEY, READS_KEY } from './key-specs.ts';
 
@@ -58,7 +59,7 @@ function restore({ args, db, now }: Call): Reply {
 
   const expiresAt = Math.min(ttl === 0 || isAbsolute ? ttl : now + ttl, Number.MAX_SAFE_INTEGER);
   if (expiresAt !== 0 && expiresAt <= now) {
-    if (db.delete(key)) db.notify('g', 'del', key);
+    deleteKey(db, key);
     return OK;
   }
 

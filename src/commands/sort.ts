@@ -7,12 +7,12 @@ import { limitSpan, type Span } from '../keyspace/section.ts';
 import { SortedSet } from '../keyspace/sorted-set.ts';
 import type { Reply } from '../resp/reply.ts';
 import { Allowance } from './allowance.ts';
-import { OptionReader, parseInteger } from './arguments.ts';
+import { OptionReader, parseInteger, toLaxDouble } from './arguments.ts';
 import type { Call, Command } from './command.ts';
+import { deleteKey } from './deletion.ts';
 import { commandError, SYNTAX_ERROR } from './errors.ts';
 import { READS_KEY } from './key-specs.ts';
 import { inSlices, inSteps, sortInSteps, STEP_SIZE, type Work } from './slices.ts';
-import { toLaxDouble } from './sorted-sets/bounds.ts';
 
 const SYNTAX: string = 'key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC] [ALPHA]';
 const DIFFERENCE: string =
@@ -138,7 +138,7 @@ function* selectElements(call: Call, request: SortRequest): Work<Bytes[]> {
 
 function* store(db: Database, key: Bytes, values: readonly (Bytes | null)[]): Work<number> {
   if (values.length === 0) {
-    if (db.delete(key)) db.notify('g', 'del', key);
+    deleteKey(db, key);
     return 0;
   }
 

@@ -30,7 +30,7 @@ import { sortedSetRangeCommands } from './sorted-sets/ranges.ts';
 import { sortedSetPopCommands } from './sorted-sets/popping.ts';
 import { sortedSetAlgebraCommands } from './sorted-sets/algebra.ts';
 import { functionCommands } from './functions.ts';
-import { importCommands } from './import.ts';
+import { importCommands } from './import/batches.ts';
 import { migrateCommands } from './migrate.ts';
 import { scriptCommands } from './scripts.ts';
 import { serializedValueCommands } from './serialized-values.ts';

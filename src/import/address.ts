@@ -18,7 +18,7 @@ export function isUrl(text: string): boolean {
 }
 
 /** Reads `redis://[user][:password]@host[:port]`, or `rediss://` for TLS. Its errors never repeat the password. */
-export function parseAddress(text: string, { password, ca }: Secrets = {}): ConnectOptions {
+export function parseRedisUrl(text: string, { password, ca }: Secrets = {}): ConnectOptions {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const usesTls = url?.protocol === 'rediss:';
   if (url === undefined || (url.protocol !== 'redis:' && !usesTls) || url.hostname === '') {

@@ -1,4 +1,4 @@
-import { readImportRecord } from '../commands/import.ts';
+import { readImportRecord } from '../commands/import/record.ts';
 import type { Database } from '../keyspace/database.ts';
 import { ReplyError } from '../resp/reply.ts';
 

@@ -1,4 +1,4 @@
-import { IMPORT_KEY } from '../commands/import.ts';
+import { IMPORT_KEY } from '../commands/import/record.ts';
 import type { Bytes } from '../io/bytes.ts';
 import type { Role } from '../replication/serving.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';

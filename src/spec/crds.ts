@@ -37,7 +37,7 @@ export const customResources: readonly CustomResource[] = [
       { name: 'Primary', type: 'string', jsonPath: '.status.shards[0].primary' },
       { name: 'Lag', type: 'integer', jsonPath: '.status.lagEntries' },
       { name: 'Health', type: 'string', jsonPath: '.status.conditions[?(@.type=="Degraded")].reason' },
-      { name: 'Shards', type: 'integer', jsonPath: '.spec.shards', priority: 1 },
+      { name: 'Shards', type: 'integer', jsonPath: '.status.shardCount', priority: 1 },
       {
         name: 'Progress',
         type: 'string',

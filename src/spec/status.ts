@@ -39,6 +39,9 @@ export const clusterStatus = z.object({
       '`Ready`, `Degraded`, `Progressing` and, with `spec.backup`, `BackedUp`, each with a reason and a message.',
     ),
   shards: z.array(shard).optional().describe("Each shard's epoch, primary and members."),
+  shardCount: count
+    .optional()
+    .describe('How many shards there are now. Under `autoscale`, `spec.shards` does not say.'),
   resharding: z
     .object({ shards: count, movedSlots: count, plannedSlots: count })
     .optional()

@@ -1,4 +1,11 @@
-import { Blocked, type Call, type Command, type NestedCalls, Unfinished } from '../../src/commands/command.ts';
+import {
+  Blocked,
+  type Call,
+  type Command,
+  fitsArity,
+  type NestedCalls,
+  Unfinished,
+} from '../../src/commands/command.ts';
 import { commandError, wrongArity } from '../../src/commands/errors.ts';
 import { namedDatabase } from '../../src/commands/keys/databases.ts';
 import { dataCommands } from '../../src/commands/table.ts';
@@ -111,8 +118,7 @@ export class CommandRunner {
       }
       const command = find(args);
       if (command === undefined) throw unknown(args);
-      if (command.arity < 0 ? args.length < -command.arity : args.length !== command.arity)
-        throw wrongArity(command.name);
+      if (!fitsArity(command, args)) throw wrongArity(command.name);
       return this.finish(command, call);
     } catch (error) {
       if (error instanceof ReplyError) return error;

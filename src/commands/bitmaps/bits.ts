@@ -4,6 +4,7 @@ import { MAX_STRING_BYTES } from '../../keyspace/string-value.ts';
 import type { Reply, ReplyError } from '../../resp/reply.ts';
 import { parseInteger, parseIntegerBetween, toInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
+import { deleteKey } from '../deletion.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { keyAt, keysFrom, READS_AND_UPDATES_KEY, READS_KEY } from '../key-specs.ts';
 import { inSlices, type Work } from '../slices.ts';
@@ -136,7 +137,7 @@ function* combine({ args, db }: Call): Work<Reply> {
   if (name === 'not' && sources.length > 1) throw commandError('BITOP NOT must be called with a single source key.');
   const length = sources.reduce((longest, key) => Math.max(longest, db.stringLength(key) ?? 0), 0);
   if (length === 0) {
-    if (db.delete(destination)) db.notify('g', 'del', destination);
+    deleteKey(db, destination);
     return 0;
   }
 

@@ -12,7 +12,7 @@ import {
   timeSyntax,
   toDeadline,
 } from '../deadlines.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { commandError, invalidExpireTime } from '../errors.ts';
 import { READS_KEY, UPDATES_KEY } from '../key-specs.ts';
 

@@ -3,7 +3,7 @@ import { Hash } from '../../keyspace/hash.ts';
 import { OK, type Reply, type ReplyError } from '../../resp/reply.ts';
 import { addInt64, parseInt64 } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { commandError, NOT_A_FLOAT, wrongArity } from '../errors.ts';
 import { DELETES_FROM_KEY, INSERTS_INTO_KEY, READS_AND_UPDATES_KEY, UPDATES_KEY } from '../key-specs.ts';
 import { printSum, toLongDouble } from '../long-double.ts';

@@ -3,6 +3,7 @@ import type { Database } from '../../keyspace/database.ts';
 import { OK, type Reply, type ReplyError } from '../../resp/reply.ts';
 import { MAX_INT32, MIN_INT32, OptionReader, parseIntegerBetween } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
+import { deleteKey } from '../deletion.ts';
 import { commandError, NO_SUCH_KEY, SYNTAX_ERROR } from '../errors.ts';
 import { keyAt, keysFrom, READS_AND_UPDATES_KEY } from '../key-specs.ts';
 import { inSlices, type Work } from '../slices.ts';
@@ -11,13 +12,7 @@ import { namedDatabase } from './databases.ts';
 const SAME_OBJECT: ReplyError = commandError('source and destination objects are the same');
 
 function deleteKeys({ args, db }: Call): Reply {
-  let deleted = 0;
-  for (const key of args.slice(1)) {
-    if (!db.delete(key)) continue;
-    db.notify('g', 'del', key);
-    deleted++;
-  }
-  return deleted;
+  return args.slice(1).filter((key) => deleteKey(db, key)).length;
 }
 
 /** Returns whether the key was renamed. */

@@ -4,7 +4,7 @@ import { type End, List } from '../../keyspace/list.ts';
 import { NULL_ARRAY, type Reply } from '../../resp/reply.ts';
 import { parseCount } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { wrongArity } from '../errors.ts';
 import { INSERTS_INTO_KEY, POPS_FROM_KEY } from '../key-specs.ts';
 

@@ -4,7 +4,7 @@ import { type End, List } from '../../keyspace/list.ts';
 import { NULL_ARRAY, type Reply } from '../../resp/reply.ts';
 import { type MultiPop, parseMultiPop, parseTimeoutSeconds } from '../arguments.ts';
 import { Blocked, type Call, type Command, type Outcome } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { SYNTAX_ERROR } from '../errors.ts';
 import { countedKeysAt, keyAt, keysFrom } from '../key-specs.ts';
 import { POP_EVENT, popValues, PUSH_EVENT } from './ends.ts';

@@ -3,7 +3,7 @@ import { List } from '../../keyspace/list.ts';
 import { Aggregate, OK, type Reply } from '../../resp/reply.ts';
 import { parseInteger, resolveRange } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { INDEX_OUT_OF_RANGE, NO_SUCH_KEY } from '../errors.ts';
 import { DELETES_FROM_KEY, INSPECTS_KEY, READS_KEY, UPDATES_KEY } from '../key-specs.ts';
 

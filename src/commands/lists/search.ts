@@ -4,7 +4,7 @@ import { type End, List } from '../../keyspace/list.ts';
 import type { Reply } from '../../resp/reply.ts';
 import { MAX_INT64, OptionReader, parseCount, parseInteger, parseIntegerBetween } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, INSERTS_INTO_KEY, READS_KEY } from '../key-specs.ts';
 import { inSlices, STEP_SIZE, type Work } from '../slices.ts';

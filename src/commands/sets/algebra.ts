@@ -5,6 +5,7 @@ import { type Reply, setReply } from '../../resp/reply.ts';
 import { Allowance } from '../allowance.ts';
 import { MAX_INT64, OptionReader, parseCount, parseIntegerBetween } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
+import { deleteKey } from '../deletion.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { countedKeysAt, keyAt, keysFrom } from '../key-specs.ts';
 import { inSlices, STEP_SIZE, type Work } from '../slices.ts';
@@ -68,7 +69,7 @@ function* list({ args, db }: Call, operation: Operation): Work<Reply> {
 function* store({ args: [name, key, ...sources], db }: Call, operation: Operation): Work<Reply> {
   const members = yield* resultOf(operation, db, sources);
   if (members.length === 0) {
-    if (db.delete(key)) db.notify('g', 'del', key);
+    deleteKey(db, key);
     return 0;
   }
 

@@ -3,7 +3,7 @@ import { MemberSet } from '../../keyspace/member-set.ts';
 import { Aggregate, type Reply, setReply } from '../../resp/reply.ts';
 import { parseCount } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, INSERTS_INTO_KEY, INSPECTS_KEY, keyAt, POPS_FROM_KEY, READS_KEY } from '../key-specs.ts';
 import { repliesFor } from '../lazy-replies.ts';

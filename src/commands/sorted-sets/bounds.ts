@@ -1,7 +1,7 @@
 import type { Bytes } from '../../io/bytes.ts';
 import type { Span } from '../../keyspace/section.ts';
 import type { SortedSet } from '../../keyspace/sorted-set.ts';
-import { parseInteger, resolveRange, toDouble } from '../arguments.ts';
+import { parseInteger, resolveRange, toLaxDouble } from '../arguments.ts';
 import { commandError } from '../errors.ts';
 
 export type RangeKind = 'rank' | 'score' | 'lex';
@@ -23,21 +23,6 @@ export function parseRange(kind: RangeKind, from: Bytes, to: Bytes, reverse: boo
     const start = lower(set);
     return { start, end: Math.max(start, upper(set)) };
   };
-}
-
-/**
- * What C's `strtod` reads where Redis checks only that nothing is left over. So a number may be empty, follow
- * spaces, end at a zero byte, or be out of range.
- */
-export function toLaxDouble(text: Bytes): number | undefined {
-  const [number] = text.split('\0', 1);
-  if (number === '') return 0;
-  const trimmed = number.replace(/^[\t-\r ]+/, '');
-  return toDouble(trimmed) ?? (/^[+-]?[\d.]+e[+-]?\d+$/i.test(trimmed) ? notNaN(Number(trimmed)) : undefined);
-}
-
-function notNaN(value: number): number | undefined {
-  return Number.isNaN(value) ? undefined : value;
 }
 
 function selectRanks(first: number, last: number, reverse: boolean): Selector {

@@ -5,7 +5,7 @@ import { formatDouble } from '../../resp/double.ts';
 import type { Reply } from '../../resp/reply.ts';
 import { parseDouble } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, INSPECTS_KEY, READS_AND_UPDATES_KEY, READS_KEY, UPDATES_KEY } from '../key-specs.ts';
 import { parsePickOptions, pickRanks, randomRank } from '../random-picks.ts';

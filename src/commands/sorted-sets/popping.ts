@@ -5,7 +5,7 @@ import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import { NULL_ARRAY, type Reply } from '../../resp/reply.ts';
 import { type MultiPop, parseCount, parseMultiPop, parseTimeoutSeconds } from '../arguments.ts';
 import { Blocked, type Call, type Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { SYNTAX_ERROR } from '../errors.ts';
 import { countedKeysAt, keysFrom, POPS_FROM_KEY } from '../key-specs.ts';
 import { memberAndScore, membersReply } from './results.ts';

@@ -5,7 +5,7 @@ import type { Reply } from '../../resp/reply.ts';
 import { Allowance } from '../allowance.ts';
 import { OptionReader, parseInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { deleteIfEmpty } from '../emptied.ts';
+import { deleteIfEmpty } from '../deletion.ts';
 import { commandError, SYNTAX_ERROR } from '../errors.ts';
 import { DELETES_FROM_KEY, keyAt, READS_KEY } from '../key-specs.ts';
 import { inSlices, inSteps, type Work } from '../slices.ts';

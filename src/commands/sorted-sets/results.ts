@@ -2,6 +2,7 @@ import type { Bytes } from '../../io/bytes.ts';
 import type { Database } from '../../keyspace/database.ts';
 import { type ScoredMember, SortedSet } from '../../keyspace/sorted-set.ts';
 import { Aggregate, Double, type Reply } from '../../resp/reply.ts';
+import { deleteKey } from '../deletion.ts';
 import { repliesFor } from '../lazy-replies.ts';
 import { inSteps, type Work } from '../slices.ts';
 
@@ -22,7 +23,7 @@ export function membersReply(count: number, members: Iterable<ScoredMember>, wit
 /** Replaces whatever the key held with these members, which are distinct, and returns how many there are. */
 export function* storeMembers(db: Database, key: Bytes, members: readonly ScoredMember[], event: string): Work<number> {
   if (members.length === 0) {
-    if (db.delete(key)) db.notify('g', 'del', key);
+    deleteKey(db, key);
     return 0;
   }
 

@@ -5,11 +5,11 @@ import { Stream } from '../../keyspace/stream.ts';
 import { OK, type Reply, ReplyError } from '../../resp/reply.ts';
 import { OptionReader } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { commandError } from '../errors.ts';
+import { commandError, subcommandSyntaxError } from '../errors.ts';
 import { keyAt } from '../key-specs.ts';
 import { COUNTER_DIFFERENCE, parseCounter } from './counters.ts';
 import { parseId, parseIdOrExtreme } from './ids.ts';
-import { noSuchGroup, subcommandSyntaxError } from './replies.ts';
+import { noSuchGroup } from './replies.ts';
 
 const KEY_MUST_EXIST: ReplyError = commandError(
   'The XGROUP subcommand requires the key to exist. ' +

@@ -3,20 +3,16 @@ import type { Consumer, ConsumerGroup } from '../../keyspace/consumer-group.ts';
 import { formatId, MAX_ID, MIN_ID } from '../../keyspace/stream-id.ts';
 import { ReadCounter } from '../../keyspace/stream-lag.ts';
 import { Stream } from '../../keyspace/stream.ts';
-import { mapReply, type Reply } from '../../resp/reply.ts';
+import { fieldsReply, type Reply } from '../../resp/reply.ts';
 import { OptionReader, parseInteger } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
-import { NO_SUCH_KEY } from '../errors.ts';
+import { NO_SUCH_KEY, subcommandSyntaxError } from '../errors.ts';
 import { keyAt } from '../key-specs.ts';
-import { entryReply, noSuchGroup, rangeReply, subcommandSyntaxError } from './replies.ts';
+import { entryReply, noSuchGroup, rangeReply } from './replies.ts';
 
 const DEFAULT_FULL_COUNT = 10;
 
 type Facts = Record<string, Reply>;
-
-function factsReply(facts: Facts): Reply {
-  return mapReply(Object.entries(facts).flat());
-}
 
 function requireStream({ args, db }: Call): Stream {
   const stream = Stream.open(db, args[2]);
@@ -39,14 +35,14 @@ function describeConsumers(call: Call): Reply {
   return group
     .consumers()
     .map(({ name, seenAt }) =>
-      factsReply({ name, pending: group.pendingCount(name), idle: Math.max(call.now - seenAt, 0) }),
+      fieldsReply({ name, pending: group.pendingCount(name), idle: Math.max(call.now - seenAt, 0) }),
     );
 }
 
 function describeGroups(call: Call): Reply {
   const stream = requireStream(call);
   return stream.groups().map((group) =>
-    factsReply({
+    fieldsReply({
       name: group.name,
       consumers: group.consumerCount,
       pending: group.pendingCount(),
@@ -58,7 +54,7 @@ function describeGroups(call: Call): Reply {
 function describeStream(call: Call): Reply {
   const stream = requireStream(call);
   const { lastId, maxDeletedId, entriesAdded } = stream.history;
-  return factsReply({
+  return fieldsReply({
     length: stream.length,
     'radix-tree-keys': stream.blockCount,
     'radix-tree-nodes': stream.blockCount + 1,
@@ -91,7 +87,7 @@ function briefFacts(stream: Stream): Facts {
 
 function fullFacts(stream: Stream, count: number): Facts {
   const groups = stream.groups().map((group) =>
-    factsReply({
+    fieldsReply({
       name: group.name,
       ...progressFacts(group, stream),
       'pel-count': group.pendingCount(),
@@ -109,7 +105,7 @@ function fullFacts(stream: Stream, count: number): Facts {
 
 function fullConsumer(group: ConsumerGroup, { name, seenAt }: Consumer, count: number): Reply {
   const pending = group.pending({ count, consumer: name });
-  return factsReply({
+  return fieldsReply({
     name,
     'seen-time': seenAt,
     'pel-count': group.pendingCount(name),

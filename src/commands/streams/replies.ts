@@ -2,7 +2,6 @@ import type { Bytes } from '../../io/bytes.ts';
 import { formatId } from '../../keyspace/stream-id.ts';
 import type { StreamEntry, StreamRange } from '../../keyspace/stream.ts';
 import { Aggregate, type Reply, ReplyError } from '../../resp/reply.ts';
-import { commandError } from '../errors.ts';
 
 export function entryReply({ id, fields }: StreamEntry): Reply {
   return [formatId(id), fields];
@@ -21,12 +20,6 @@ export function noSuchKeyOrGroup(key: Bytes, group: Bytes, context: string = '')
 
 export function noSuchGroup(key: Bytes, group: Bytes): ReplyError {
   return groupError(`No such consumer group '${group}' for key name '${key}'`);
-}
-
-export function subcommandSyntaxError([container, subcommand]: readonly Bytes[]): ReplyError {
-  return commandError(
-    `unknown subcommand or wrong number of arguments for '${subcommand}'. Try ${container.toUpperCase()} HELP.`,
-  );
 }
 
 function groupError(message: Bytes): ReplyError {

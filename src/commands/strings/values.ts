@@ -4,6 +4,7 @@ import { OK, type Reply } from '../../resp/reply.ts';
 import { OptionReader, parseInt64 } from '../arguments.ts';
 import type { Call, Command } from '../command.ts';
 import { FAR_DEADLINE_DIFFERENCE, isTimeForm, type TimeForm, toDeadline } from '../deadlines.ts';
+import { deleteKey } from '../deletion.ts';
 import { invalidExpireTime, SYNTAX_ERROR, wrongArity } from '../errors.ts';
 import { keyAt, keysFrom, OVERWRITES_KEY, POPS_FROM_KEY, READS_AND_UPDATES_KEY, READS_KEY } from '../key-specs.ts';
 
@@ -79,8 +80,7 @@ function getAndExpire(call: Call): Reply {
     db.setExpiry(key, deadline);
     db.notify('g', 'expire', key);
   } else if (deadline !== 0) {
-    db.delete(key);
-    db.notify('g', 'del', key);
+    deleteKey(db, key);
   } else if (options.expiry === 'persist' && db.lookup(key)?.expiresAt !== 0) {
     db.setExpiry(key, 0);
     db.notify('g', 'persist', key);
@@ -91,8 +91,7 @@ function getAndExpire(call: Call): Reply {
 function getAndDelete({ args: [, key], db }: Call): Reply {
   const value = db.getString(key);
   if (value === undefined) return null;
-  db.delete(key);
-  db.notify('g', 'del', key);
+  deleteKey(db, key);
   return value;
 }
 

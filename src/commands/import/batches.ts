@@ -1,59 +1,22 @@
-import { BinaryReader, BinaryWriter } from '../io/binary.ts';
-import { type Bytes, fromBuffer, toBuffer } from '../io/bytes.ts';
-import { type Database, Kind } from '../keyspace/database.ts';
-import { formatId } from '../keyspace/stream-id.ts';
-import { ReadCounter } from '../keyspace/stream-lag.ts';
-import { Stream } from '../keyspace/stream.ts';
-import { quoteWord } from '../resp/inline.ts';
-import { ProtocolError } from '../resp/input.ts';
-import { OK, type Reply, ReplyError } from '../resp/reply.ts';
-import { RequestDecoder } from '../resp/request-decoder.ts';
-import { SYSTEM_SPACE } from '../storage/store.ts';
-import { parseIntegerBetween } from './arguments.ts';
-import type { Call, Command } from './command.ts';
-import { commandError } from './errors.ts';
-import { ownPart } from './import-portion.ts';
-import { fitsArity } from './script-runner.ts';
+import { type Bytes, toBuffer } from '../../io/bytes.ts';
+import { type Database, Kind } from '../../keyspace/database.ts';
+import { formatId } from '../../keyspace/stream-id.ts';
+import { ReadCounter } from '../../keyspace/stream-lag.ts';
+import { Stream } from '../../keyspace/stream.ts';
+import { quoteWord } from '../../resp/inline.ts';
+import { ProtocolError } from '../../resp/input.ts';
+import { OK, type Reply, ReplyError } from '../../resp/reply.ts';
+import { RequestDecoder } from '../../resp/request-decoder.ts';
+import { SYSTEM_SPACE } from '../../storage/store.ts';
+import { parseIntegerBetween } from '../arguments.ts';
+import { type Call, type Command, fitsArity } from '../command.ts';
+import { commandError } from '../errors.ts';
+import { ownPart } from './portion.ts';
+import { IMPORT_KEY, type ImportRecord, readImportRecord, writeImportRecord } from './record.ts';
 
-export const IMPORT_KEY: Bytes = 'import';
 /** How long a hold outlasts its importer's last batch: enough for its pod to be replaced. */
 const HOLD_MS = 120_000;
 const MAX_QUOTED_BYTES = 200;
-
-/** The cluster's side of `velo import`. It lives in the system space, so it changes atomically with each batch. */
-export interface ImportRecord {
-  readonly owner: Bytes;
-  /** The number of the owner's last batch. */
-  readonly step: number;
-  readonly bookmark: Bytes;
-  /** Until `holdUntilMs`, commands take the time to be at most this, and only the importer may write. */
-  readonly clockMs: number;
-  readonly holdUntilMs: number;
-  /** The signature of the shard's portion when the import began. */
-  readonly portion: Bytes;
-}
-
-const NO_IMPORT: ImportRecord = { owner: '', step: 0, bookmark: '', clockMs: 0, holdUntilMs: 0, portion: '' };
-
-export function readImportRecord(system: Database): ImportRecord {
-  const stored = system.getString(IMPORT_KEY);
-  if (stored === undefined) return NO_IMPORT;
-  const reader = new BinaryReader(toBuffer(stored));
-  return {
-    owner: reader.bytes(),
-    step: reader.varint(),
-    bookmark: reader.bytes(),
-    clockMs: reader.varint(),
-    holdUntilMs: reader.varint(),
-    portion: reader.bytes(),
-  };
-}
-
-function writeImportRecord(system: Database, record: ImportRecord): void {
-  const { owner, step, bookmark, clockMs, holdUntilMs, portion } = record;
-  const writer = new BinaryWriter().bytes(owner).varint(step).bytes(bookmark).varint(clockMs).varint(holdUntilMs);
-  system.setString(IMPORT_KEY, fromBuffer(writer.bytes(portion).view()), 0);
-}
 
 /** By the real clock: a call's own may be the one that is held. */
 function hasLapsed(record: ImportRecord): boolean {

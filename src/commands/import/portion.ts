@@ -1,8 +1,8 @@
-import type { Bytes } from '../io/bytes.ts';
-import type { ReplyError } from '../resp/reply.ts';
-import type { Command, Portion } from './command.ts';
-import { commandError } from './errors.ts';
-import { keyIndexes } from './key-positions.ts';
+import type { Bytes } from '../../io/bytes.ts';
+import type { ReplyError } from '../../resp/reply.ts';
+import type { Command, Portion } from '../command.ts';
+import { commandError } from '../errors.ts';
+import { keyIndexes } from '../key-positions.ts';
 
 /** The commands that do the same to each key by itself, with how many arguments go with one. */
 const DIVISIBLE: Readonly<Record<string, number>> = { del: 1, unlink: 1, mset: 2, msetnx: 2 };
