@@ -7,23 +7,23 @@
 export type Bytes = string;
 
 /** A Buffer's own codecs, which skip the argument handling of `toString` and `write`, but still check bounds. */
-const { latin1Slice, latin1Write } = Buffer.prototype as {
-  latin1Slice(this: Buffer, start: number, end: number): Bytes;
-  latin1Write(this: Buffer, bytes: Bytes, start: number, count: number): number;
-};
+interface Latin1Buffer extends Buffer {
+  latin1Slice(start: number, end: number): Bytes;
+  latin1Write(bytes: Bytes, start: number, count: number): number;
+}
 
 /** Up to this length, a loop in JavaScript beats a call into Node. */
 const SHORT_COPY_BYTES = 24;
 
 /** A copy of a range, which must lie within the buffer. */
 export function readBytes(buffer: Buffer, start: number, end: number): Bytes {
-  return start === end ? '' : latin1Slice.call(buffer, start, end);
+  return start === end ? '' : (buffer as Latin1Buffer).latin1Slice(start, end);
 }
 
 /** The buffer must have room. Returns the offset after what it wrote. */
 export function writeBytes(buffer: Buffer, start: number, bytes: Bytes): number {
   const count = bytes.length;
-  if (count > SHORT_COPY_BYTES) latin1Write.call(buffer, bytes, start, count);
+  if (count > SHORT_COPY_BYTES) (buffer as Latin1Buffer).latin1Write(bytes, start, count);
   else for (let index = 0; index < count; index++) buffer[start + index] = bytes.charCodeAt(index);
   return start + count;
 }
