@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { KubeClient, Selection } from './client.ts';
 import { ApiError, hasStatus } from './api-error.ts';
 import { keyOf, type Kind, type KubeObject, pathOf } from './kinds.ts';
@@ -54,7 +54,7 @@ export class Watcher<T extends KubeObject> {
         if (!hasStatus(error, 410)) this.listener.failed(error);
         retryMs = Math.min(retryMs * 2, this.timing.maxRetryMs);
       }
-      await sleep(retryMs * (0.5 + Math.random() / 2));
+      await delay(retryMs * (0.5 + Math.random() / 2));
     }
   }
 

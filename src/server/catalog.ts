@@ -169,13 +169,6 @@ export class Catalog {
   }
 }
 
-/** The error for a subcommand whose arguments make no sense. */
-export function badSubcommand([name, subcommand]: readonly Bytes[]): ReplyError {
-  return commandError(
-    `unknown subcommand or wrong number of arguments for '${subcommand}'. Try ${name.toUpperCase()} HELP.`,
-  );
-}
-
 /** The heading that a command is documented under, as Redis names them. */
 export function groupOf(row: Row): string {
   const [subcommand] = [...row.subcommands.values()].filter(({ name }) => !name.endsWith('|help'));

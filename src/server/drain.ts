@@ -1,4 +1,5 @@
 import { isIPv6 } from 'node:net';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Entrance } from '../replication/shard-map.ts';
 import type { Parts } from './assembly.ts';
 import type { Session } from './session.ts';
@@ -48,7 +49,7 @@ export class Drain {
       const staying = this.sessions().filter((session) => this.endpointFor(session) !== undefined);
       if (staying.length === 0) return;
       for (const session of staying) this.askToMove(session, PARTING_MS);
-      await new Promise((resolve) => setTimeout(resolve, TICK_MS));
+      await delay(TICK_MS);
     }
   }
 

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { parseInteger } from '../../commands/arguments.ts';
-import { commandError, wrongArity } from '../../commands/errors.ts';
+import { commandError, subcommandSyntaxError, wrongArity } from '../../commands/errors.ts';
 import { Double, fieldsReply, OK, setReply, type Reply } from '../../resp/reply.ts';
 import { findDenial } from '../acl/permissions.ts';
 import { CATEGORIES, type Selector } from '../acl/selector.ts';
 import { DEFAULT_USER } from '../acl/users.ts';
 import type { Parts } from '../assembly.ts';
-import { badSubcommand, type ServerCall } from '../catalog.ts';
+import { type ServerCall } from '../catalog.ts';
 import { writableSystem } from './config.ts';
 import { ADMIN_FLAGS, SESSION_FLAGS, family, type Family } from './family.ts';
 
@@ -43,7 +43,7 @@ function describeSelector(selector: Selector): Record<string, Reply> {
 }
 
 function listCategory({ args }: ServerCall, { catalog }: Uses): Reply {
-  if (args.length > 3) throw badSubcommand(args);
+  if (args.length > 3) throw subcommandSyntaxError(args);
   if (args.length === 2) return CATEGORIES;
   const category = args[2].toLowerCase();
   if (!CATEGORIES.includes(category)) throw commandError(`Unknown category '${args[2].slice(0, 128)}'`);
@@ -51,7 +51,7 @@ function listCategory({ args }: ServerCall, { catalog }: Uses): Reply {
 }
 
 function generatePassword({ args }: ServerCall): Reply {
-  if (args.length > 3) throw badSubcommand(args);
+  if (args.length > 3) throw subcommandSyntaxError(args);
   const bits = args.length === 3 ? parseInteger(args[2]) : 256;
   if (bits <= 0 || bits > MAX_PASSWORD_BITS) {
     throw commandError(
@@ -78,7 +78,7 @@ function dryRun({ args }: ServerCall, { catalog, guard }: Uses): Reply {
 }
 
 function showLog({ args }: ServerCall, { guard }: Uses): Reply {
-  if (args.length > 3) throw badSubcommand(args);
+  if (args.length > 3) throw subcommandSyntaxError(args);
   if (args[2]?.toLowerCase() === 'reset') {
     guard.denials.length = 0;
     return OK;

@@ -1,10 +1,10 @@
 import { parseInteger, parseTimeoutMs, toInteger } from '../../commands/arguments.ts';
-import { commandError, SYNTAX_ERROR } from '../../commands/errors.ts';
+import { commandError, subcommandSyntaxError, SYNTAX_ERROR } from '../../commands/errors.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import { OK, ReplyError, Verbatim, type Reply } from '../../resp/reply.ts';
 import { DEFAULT_USER } from '../acl/users.ts';
 import type { Parts } from '../assembly.ts';
-import { badSubcommand, type ServerCall } from '../catalog.ts';
+import { type ServerCall } from '../catalog.ts';
 import type { Session } from '../session.ts';
 import { ADMIN_FLAGS, family, type Family } from './family.ts';
 
@@ -72,7 +72,7 @@ function kill({ args, session }: ServerCall, parts: Uses): Reply {
 }
 
 function unblock({ args }: ServerCall, { blocking, clients }: Uses): Reply {
-  if (args.length > 4) throw badSubcommand(args);
+  if (args.length > 4) throw subcommandSyntaxError(args);
   const reason = args[3]?.toLowerCase() ?? 'timeout';
   if (reason !== 'timeout' && reason !== 'error')
     throw commandError('CLIENT UNBLOCK reason should be TIMEOUT or ERROR');
@@ -82,7 +82,7 @@ function unblock({ args }: ServerCall, { blocking, clients }: Uses): Reply {
 }
 
 function pause({ args }: ServerCall, { executor }: Uses): Reply {
-  if (args.length > 4) throw badSubcommand(args);
+  if (args.length > 4) throw subcommandSyntaxError(args);
   const scope = args[3]?.toLowerCase() ?? 'all';
   if (scope !== 'write' && scope !== 'all') throw commandError('CLIENT PAUSE mode must be WRITE or ALL');
   // A second pause can only lengthen or widen the first.

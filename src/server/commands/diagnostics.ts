@@ -1,8 +1,8 @@
 import { toInteger } from '../../commands/arguments.ts';
-import { commandError } from '../../commands/errors.ts';
+import { commandError, subcommandSyntaxError } from '../../commands/errors.ts';
 import { fieldsReply, mapReply, OK, Verbatim, type Reply } from '../../resp/reply.ts';
 import type { Parts } from '../assembly.ts';
-import { ANSWERED, badSubcommand, type Row, type ServerCall } from '../catalog.ts';
+import { ANSWERED, type Row, type ServerCall } from '../catalog.ts';
 import { unixSeconds } from '../diagnostics.ts';
 import { ADMIN_FLAGS, family, type Family } from './family.ts';
 
@@ -17,7 +17,7 @@ function monitor({ session }: ServerCall, { diagnostics }: Uses): Reply {
 }
 
 function getSlowLog({ args }: ServerCall, { diagnostics }: Uses): Reply {
-  if (args.length > 3) throw badSubcommand(args);
+  if (args.length > 3) throw subcommandSyntaxError(args);
   const count = args.length === 3 ? (toInteger(args[2]) ?? -2) : 10;
   if (count < -1) throw commandError('count should be greater than or equal to -1');
   return diagnostics.slowEntries.slice(0, count === -1 ? undefined : count);

@@ -1,10 +1,10 @@
-import { commandError } from '../../commands/errors.ts';
+import { commandError, subcommandSyntaxError } from '../../commands/errors.ts';
 import { matchesGlob } from '../../commands/glob.ts';
 import { keyAt, keysFrom } from '../../commands/key-specs.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import type { Reply } from '../../resp/reply.ts';
 import type { Parts } from '../assembly.ts';
-import { ANSWERED, badSubcommand, type ServerCall } from '../catalog.ts';
+import { ANSWERED, type ServerCall } from '../catalog.ts';
 import { pushReply, type Session, type SubscriptionKind } from '../session.ts';
 import { family, type Family } from './family.ts';
 
@@ -48,7 +48,7 @@ function unsubscribe(kind: SubscriptionKind): Run {
 
 function listChannels(kind: SubscriptionKind): Run {
   return ({ args }, { pubsub }) => {
-    if (args.length > 3) throw badSubcommand(args);
+    if (args.length > 3) throw subcommandSyntaxError(args);
     return [...pubsub.subscribers[kind].keys()].filter((name) => args.length === 2 || matchesGlob(args[2], name));
   };
 }
