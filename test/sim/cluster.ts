@@ -18,6 +18,7 @@ export interface ClusterOptions {
   readonly controllers?: number;
   readonly settings?: Partial<ReplicationSettings>;
   readonly memoryBytes?: number;
+  readonly segmentBytes?: number;
   readonly logFileBytes?: number;
   /** The id of a new volume, in place of a fresh one. */
   readonly idOf?: (name: string) => string;
@@ -79,6 +80,10 @@ export class SimCluster {
   size = 0;
   /** A copy was made to differ on purpose. */
   diverged = false;
+  /** Bytes were flipped on its volume. */
+  damaged: SimNode | undefined;
+  /** The faults have ended, and those that lie in wait must not strike. */
+  healed = false;
   private readonly volumes: SimNode[] = [];
   private readonly primaries = new Map<string, string>();
 
@@ -102,8 +107,12 @@ export class SimCluster {
     for (const operator of this.operators) operator.start();
   }
 
+  get copies() {
+    return [...this.nodes, ...this.followers];
+  }
+
   get hosts() {
-    return [...this.nodes, ...this.followers, ...this.operators].map(({ name }) => name);
+    return [...this.copies, ...this.operators].map(({ name }) => name);
   }
 
   get record() {
@@ -178,13 +187,14 @@ export class SimCluster {
 
   /** Ends every fault. */
   heal() {
+    this.healed = true;
     this.network.heal();
     Object.assign(this.records, { hung: false, lossRate: 0 });
-    for (const node of [...this.nodes, ...this.followers]) {
+    for (const node of this.copies) {
       Object.assign(node, { fsync: 'works', fsyncMs: 2 });
       node.disk.capacityBytes = Infinity;
     }
-    for (const program of [...this.nodes, ...this.followers, ...this.operators]) {
+    for (const program of [...this.copies, ...this.operators]) {
       program.start();
       program.process?.resume();
     }
@@ -225,7 +235,7 @@ export class SimCluster {
         this.primary &&
         this.view.ready &&
         this.view.epoch === this.primary.member.epoch;
-      return ready && [...this.nodes, ...this.followers].every(level);
+      return ready && this.copies.every(level);
     };
     return this.until('the shard to recover', settled, 60_000, 50);
   }

@@ -9,7 +9,7 @@ function later({ scheduler, random }: SimCluster, action: () => void) {
 }
 
 function restartLater(cluster: SimCluster, node: SimNode) {
-  later(cluster, () => cluster.nodes.includes(node) && node.start());
+  later(cluster, () => cluster.copies.includes(node) && node.start());
 }
 
 function healLater(cluster: SimCluster) {
@@ -18,12 +18,31 @@ function healLater(cluster: SimCluster) {
 
 const memberNames = (cluster: SimCluster) => cluster.nodes.map(({ name }) => name);
 
-/** Whether one volume can be destroyed with another still holding each committed write. */
-function canSpareVolume({ record, nodes }: SimCluster) {
+/** Whether this volume can be destroyed with another still holding each committed write. */
+function canSpareVolume({ records, nodes, diverged, damaged }: SimCluster, victim: SimNode) {
+  const record = records.shards[victim.shard];
+  if (diverged || (damaged && damaged !== victim)) return false;
   if (!record || record.change || record.voters.length < 3) return false;
   return record.voters.every(({ id }) =>
     nodes.some((node) => node.id === id && (node.running?.member.status().promotable ?? false)),
   );
+}
+
+/** Flips bytes in any one file. They may go unnoticed for long, so no other volume is harmed afterwards. */
+function damageFile(cluster: SimCluster, victim: SimNode) {
+  const { random } = cluster;
+  const { disk } = victim;
+  const files = disk.list().filter((name) => name !== 'reserve' && disk.contentsOf(name).length > 0);
+  if (files.length === 0 || cluster.size < 3 || !canSpareVolume(cluster, victim)) return;
+
+  const name = files.includes('data') && random.chance(0.4) ? 'data' : random.pick(files);
+  const contents = disk.contentsOf(name);
+  // Most of a small store is padding.
+  const used = [...contents.keys()].filter((offset) => contents[offset] !== 0);
+  const offsets = Array.from({ length: used.length && random.pick([1, 1, 8]) }, () => random.pick(used));
+  for (const offset of offsets) disk.flipByte(name, offset);
+  cluster.damaged = victim;
+  cluster.note(`${victim.name} has flips in ${name} at ${offsets} of ${contents.length}`);
 }
 
 export const FAULTS = {
@@ -34,6 +53,17 @@ export const FAULTS = {
   cutPower(cluster, victim) {
     victim.cutPower();
     restartLater(cluster, victim);
+  },
+  /** In the middle of one of its next fsyncs, when there is surely something to tear. */
+  cutPowerAtSync(cluster, victim) {
+    const { disk, process } = victim;
+    const { beforeSync } = disk;
+    let syncsLeft = cluster.random.pick([1, 1, 2, 3, 5, 10]);
+    const strike = () => victim.process === process && !cluster.healed && FAULTS.cutPower(cluster, victim);
+    disk.beforeSync = () => {
+      if (--syncsLeft === 0) cluster.scheduler.after(0, strike);
+      return beforeSync();
+    };
   },
   blackout(cluster) {
     for (const node of cluster.nodes) FAULTS.cutPower(cluster, node);
@@ -48,10 +78,15 @@ export const FAULTS = {
     cluster.publishPlan();
   },
   wipe(cluster, victim) {
-    if (cluster.diverged || !canSpareVolume(cluster)) return;
+    if (!canSpareVolume(cluster, victim)) return;
     cluster.note(`${victim.name} is wiped`);
     victim.wipe();
     restartLater(cluster, victim);
+  },
+  damage: damageFile,
+  damageWhileDown(cluster, victim) {
+    damageFile(cluster, victim);
+    FAULTS[cluster.random.pick(['kill', 'cutPower'] as const)](cluster, victim);
   },
   pause(cluster, { process }) {
     process?.pause();
@@ -133,6 +168,10 @@ export const FAULTS = {
   loseRecord(cluster) {
     cluster.records.stored = undefined;
   },
+  /** As when the cluster's own store is restored from a backup. */
+  restoreOldRecord({ records, random }) {
+    if (records.history.length > 1) records.put(random.pick(records.history.slice(-6, -1)));
+  },
   /** The controller that made the last write is slow to hear of it, and then acts on a record that is gone. */
   loseRecordAtWrite(cluster) {
     cluster.records.onWrite = (writer) => {
@@ -144,16 +183,17 @@ export const FAULTS = {
     };
   },
   /** A key appears behind the log's back, so that a repair runs among the other faults. */
-  diverge(cluster, { running, process }) {
+  diverge(cluster, victim) {
+    const { running, process } = victim;
     const isSound = running?.member.status().state === 'upToDate' && running.member.role === 'replica';
-    if (!isSound || process?.paused || cluster.diverged || !canSpareVolume(cluster)) return;
+    if (!isSound || process?.paused || cluster.damaged || !canSpareVolume(cluster, victim)) return;
     cluster.diverged = true;
     running.store.put(0, 'stray', 0, 0, 'key');
     cluster.scheduler.after(200, () => process?.run(() => void running.member.verify().catch(() => undefined)));
   },
   scale(cluster) {
     if (cluster.controller) cluster.removeLeavers();
-    if (cluster.followers.length === 0) cluster.scale(cluster.random.int(1, 5));
+    if (cluster.followers.length === 0 && !cluster.damaged) cluster.scale(cluster.random.int(1, 5));
   },
   switchover(cluster, victim) {
     const to = cluster.random.chance(0.5) ? cluster.random.pick(memberNames(cluster)) : undefined;

@@ -173,7 +173,7 @@ export class SimNode {
 
   private async open(process: SimProcess, disk: Disk) {
     const { options, network } = this.cluster;
-    const storeOptions = { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024, segmentBytes: 4096 };
+    const storeOptions = { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024, segmentBytes: options.segmentBytes ?? 4096 };
     const { log, store } = await openCopy(disk, storeOptions, { fileBytes: options.logFileBytes ?? 4096 });
     const keyspace = new Keyspace(store);
     const extension = this.extend(process, disk);
@@ -208,7 +208,7 @@ export class SimNode {
     if (!/EIO|is damaged/.test(error.message) && !isDiskFull(error)) scheduler.failure ??= error;
     // After a failed fsync the kernel may have dropped the data.
     this.cutPower();
-    scheduler.after(300, () => this.cluster.nodes.includes(this) && this.start());
+    scheduler.after(300, () => this.cluster.copies.includes(this) && this.start());
   }
 
   private end(powerLost: boolean) {

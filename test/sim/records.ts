@@ -1,4 +1,4 @@
-import { decodeRecord, type RecordStore, type StoredRecord } from '../../src/control/record.ts';
+import { type ClusterRecord, decodeRecord, type RecordStore, type StoredRecord } from '../../src/control/record.ts';
 import type { Random } from '../support/random.ts';
 import type { SimNetwork } from './network.ts';
 import type { SimProcess } from './scheduler.ts';
@@ -12,17 +12,33 @@ export class SimRecords {
   hung = false;
   /** The share of answers that are lost after the request took effect. */
   lossRate = 0;
-  writes = 0;
+  /** Every text that was ever stored. */
+  readonly history: string[] = [];
   /** Called after each write, before its answer is sent. */
   onWrite = (_writer: SimProcess) => {};
+  private decoded: { stored: StoredRecord; record: ClusterRecord } | undefined;
 
   constructor(
     private readonly network: SimNetwork,
     private readonly random: Random,
   ) {}
 
+  get record() {
+    const { stored } = this;
+    if (stored && stored !== this.decoded?.stored) this.decoded = { stored, record: decodeRecord(stored.text) };
+    return stored && this.decoded?.record;
+  }
+
   get shards() {
-    return this.stored ? decodeRecord(this.stored.text).shards : [];
+    return this.record?.shards ?? [];
+  }
+
+  get writes() {
+    return this.history.length;
+  }
+
+  put(text: string) {
+    return (this.stored = { text, version: String(this.history.push(text)) });
   }
 
   for(process: SimProcess): RecordStore {
@@ -31,7 +47,7 @@ export class SimRecords {
       compareAndSwap: (version, text) =>
         this.request(process, () => {
           if (version !== this.stored?.version) return undefined;
-          const written = (this.stored = { text, version: String(++this.writes) });
+          const written = this.put(text);
           this.onWrite(process);
           return written.version;
         }),

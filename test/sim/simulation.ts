@@ -1,3 +1,4 @@
+import { isDamage } from '../../src/io/disk.ts';
 import { Random } from '../support/random.ts';
 import { AppendWorkload, type Workload } from './append-workload.ts';
 import { SimCluster, Violation, type ClusterOptions } from './cluster.ts';
@@ -11,12 +12,20 @@ export interface SimulationOptions extends ClusterOptions {
   readonly workload?: (cluster: SimCluster) => Workload;
 }
 
+/** Most mistakes show within a failover or two of a fault, so most seeds are brief and dense. Logs are trimmed only in the others. */
+const PACES = [
+  { share: 0.8, faultyMs: 1500, meanGapsMs: [60, 120, 250] },
+  { share: 0.16, faultyMs: 4000, meanGapsMs: [100, 300, 600] },
+  { share: 0.04, faultyMs: 10_000, meanGapsMs: [100, 300, 600] },
+];
+
 /** The cluster that a seed stands for. */
 function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
   return {
     members: random.pick([1, 2, 2, 3, 3, 3, 3, 3, 4, 5]),
     controllers: random.int(1, 2),
     memoryBytes: random.pick([4, 16, 1024]) * 1024,
+    segmentBytes: random.pick([4, 4, 4, 16, 64]) * 1024,
     logFileBytes: random.pick([1024, 16_384]),
     settings: {
       durability: random.chance(0.15) ? 'async' : 'quorum',
@@ -47,6 +56,7 @@ export async function simulate(options: SimulationOptions) {
     workload.stop();
     await recover(cluster);
     if (cluster.diverged) await verifyAll(cluster);
+    if (cluster.damaged) await meetDamage(cluster, cluster.damaged);
     workload.check(cluster.checkCopiesEqual());
     checkNoFalseAlarm(cluster);
     return { cluster, workload };
@@ -58,12 +68,15 @@ export async function simulate(options: SimulationOptions) {
 
 async function injectFaults(cluster: SimCluster, random: Random, options: SimulationOptions) {
   const faults = options.faults ?? random.shuffle(Object.keys(FAULTS) as FaultName[]).slice(0, random.int(2, 10));
-  const meanGapMs = random.pick([100, 300, 600]);
-  const faultyMs = options.faultyMs ?? random.pick([4000, 4000, 10_000]);
-  while (cluster.scheduler.nowMs < faultyMs) {
-    await cluster.run(random.next() * 2 * meanGapMs);
+  let draw = random.next();
+  const pace = PACES.find(({ share }) => (draw -= share) < 0) ?? PACES[0];
+  const meanGapMs = random.pick(pace.meanGapsMs);
+  const faultyMs = options.faultyMs ?? pace.faultyMs;
+  for (;;) {
+    await cluster.run(Math.min(random.next() * 2 * meanGapMs, faultyMs - cluster.scheduler.nowMs));
+    if (cluster.scheduler.nowMs >= faultyMs - 1) return;
     const fault = random.pick(faults);
-    const victim = (random.chance(0.5) && cluster.primary) || random.pick(cluster.nodes);
+    const victim = (random.chance(0.5) && cluster.primary) || random.pick(cluster.copies);
     cluster.note(`FAULT ${fault} ${victim.name}`);
     FAULTS[fault](cluster, victim);
   }
@@ -96,9 +109,22 @@ async function verifyAll(cluster: SimCluster) {
   }
 }
 
-function checkNoFalseAlarm({ story, diverged }: SimCluster) {
+/** Damage that nothing has read yet must be healed, too, once something does. */
+async function meetDamage(cluster: SimCluster, node: SimNode) {
+  try {
+    if (cluster.copies.includes(node)) cluster.contentsOf(node);
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    await cluster.run(200);
+    await cluster.settle();
+  }
+}
+
+function checkNoFalseAlarm({ story, diverged, damaged }: SimCluster) {
   const isAlarm = (line: string) =>
-    /is damaged|broke the protocol/.test(line) || (!diverged && /keys differ/.test(line));
+    /broke the protocol/.test(line) ||
+    (/is damaged/.test(line) && !damaged) ||
+    (/keys differ/.test(line) && !diverged);
   const alarm = story.find(isAlarm);
   if (alarm) throw new Violation(`false alarm: ${alarm}`);
 }

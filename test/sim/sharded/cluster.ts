@@ -1,4 +1,3 @@
-import { type ClusterRecord, decodeRecord, type StoredRecord } from '../../../src/control/record.ts';
 import { shardsToRun, type ShardWish } from '../../../src/control/resharding/wish.ts';
 import type { ClusterPlan } from '../../../src/control/view.ts';
 import type { Disk } from '../../../src/io/disk.ts';
@@ -75,7 +74,6 @@ export class ShardedCluster extends SimCluster {
   /** A shard that comes back may find the volumes that it left. */
   private readonly kept = new Map<string, ShardNode>();
   private made = 0;
-  private decoded: { stored: StoredRecord; record: ClusterRecord } | undefined;
 
   static override async ready(options: ShardedOptions) {
     const cluster = new ShardedCluster(options);
@@ -100,9 +98,7 @@ export class ShardedCluster extends SimCluster {
   }
 
   get clusterRecord() {
-    const { stored } = this.records;
-    if (stored && stored !== this.decoded?.stored) this.decoded = { stored, record: decodeRecord(stored.text) };
-    return stored && this.decoded?.record;
+    return this.records.record;
   }
 
   /** Those that believe that they lead, the deposed among them. */

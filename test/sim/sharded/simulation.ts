@@ -4,8 +4,9 @@ import { FAULTS, type FaultName } from '../faults.ts';
 import { ShardedCluster, type ShardedOptions } from './cluster.ts';
 import { Bank, Journals, Parcels, Upheavals } from './workloads.ts';
 
-/** These two reckon with a single shard's members. */
-const SHARDED_FAULTS = (Object.keys(FAULTS) as FaultName[]).filter((name) => name !== 'scale' && name !== 'wipe');
+/** These, or the checks after them, reckon with a single shard. */
+const UNSHARDED_FAULTS: FaultName[] = ['scale', 'diverge', 'damage', 'damageWhileDown', 'restoreOldRecord'];
+const SHARDED_FAULTS = (Object.keys(FAULTS) as FaultName[]).filter((name) => !UNSHARDED_FAULTS.includes(name));
 
 export interface ShardedSimulationOptions extends Partial<ShardedOptions> {
   readonly seed: number;
