@@ -54,6 +54,7 @@ export async function simulate(options: SimulationOptions) {
     cluster.heal();
     await cluster.run(300);
     workload.stop();
+    await replaceUnreadableVolume(cluster);
     await recover(cluster);
     if (cluster.diverged) await verifyAll(cluster);
     if (cluster.damaged) await meetDamage(cluster, cluster.damaged);
@@ -80,6 +81,16 @@ async function injectFaults(cluster: SimCluster, random: Random, options: Simula
     cluster.note(`FAULT ${fault} ${victim.name}`);
     FAULTS[fault](cluster, victim);
   }
+}
+
+/** A lost record is rebuilt only from every volume. If one cannot be read and no primary is left, a person must give it up. */
+async function replaceUnreadableVolume(cluster: SimCluster) {
+  const { damaged } = cluster;
+  const isStuck = () => damaged?.quarantined && cluster.view.problem?.reason === 'WaitingForMembers';
+  if (!damaged || (await cluster.scheduler.runUntil(() => !isStuck(), 3000))) return;
+  cluster.note(`a person replaces the volume of ${damaged.name}`);
+  damaged.wipe();
+  damaged.start();
 }
 
 /** The shard must become ready with nobody's help, and take a write. */
@@ -122,9 +133,7 @@ async function meetDamage(cluster: SimCluster, node: SimNode) {
 
 function checkNoFalseAlarm({ story, diverged, damaged }: SimCluster) {
   const isAlarm = (line: string) =>
-    /broke the protocol/.test(line) ||
-    (/is damaged/.test(line) && !damaged) ||
-    (/keys differ/.test(line) && !diverged);
+    /broke the protocol/.test(line) || (/is damaged/.test(line) && !damaged) || (/keys differ/.test(line) && !diverged);
   const alarm = story.find(isAlarm);
   if (alarm) throw new Violation(`false alarm: ${alarm}`);
 }

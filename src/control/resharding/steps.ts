@@ -117,12 +117,19 @@ export function retireShards(record: LaidOut, facts: readonly ShardFacts[]): Ste
   };
 }
 
-/** Forgets the retired shards once they have left the plan, and so stopped. Their numbers may then be used again. */
+/**
+ * Forgets the retired shards that have left the plan, and so stopped. It does not wait for all of them, since one may
+ * have a transaction that ends only when another is known to be gone. After the last, their numbers may be used again.
+ */
 export function forgetShards(record: LaidOut, planned: number): Step | undefined {
   const { retiredFrom } = record.layout;
-  if (retiredFrom === undefined || planned > retiredFrom) return undefined;
-  const shards = raiseMapVersion(record, record.shards.slice(0, retiredFrom));
-  return { record: { ...record, shards, layout: { ...record.layout, retiredFrom: undefined } } };
+  if (retiredFrom === undefined) return undefined;
+  const kept = Math.max(planned, retiredFrom);
+  if (kept > retiredFrom && kept >= record.shards.length) return undefined;
+
+  const shards = raiseMapVersion(record, record.shards.slice(0, kept));
+  const layout = { ...record.layout, retiredFrom: kept > retiredFrom ? retiredFrom : undefined };
+  return { record: { ...record, shards, layout } };
 }
 
 /** Whether the goal's shards say that they own every slot, and no move could change that. */

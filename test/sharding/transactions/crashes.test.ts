@@ -103,6 +103,22 @@ test("a prepared participant keeps every copy's readers waiting for as long as t
   expect(mayRead()).toEqual([true, true]);
 });
 
+test('a retired coordinator is removed although its participant went first, with its last answer unheard', async () => {
+  const cluster = await ShardedCluster.ready({ seed: 5, shards: 3, members: 1 });
+  const [, coordinator, participant] = cluster.nodes;
+  cluster.network.tamper = (frame, port) => {
+    if (port === 'shards' && frame.includes('decide')) cluster.network.cut(participant.name, coordinator.name);
+    return frame;
+  };
+  void transfer(coordinator);
+  await cluster.run(100);
+  expect(coordinator.sharding!.transactions.isIdle).toBe(false);
+
+  cluster.want({ shards: 1 });
+  await cluster.settle();
+  expect(balances(cluster)).toEqual([-1, 1]);
+});
+
 test('each step of a commit names the entries of other logs that it rests on', async () => {
   const cluster = await ShardedCluster.ready({ seed: 4, shards: 3, members: 1 });
   await cluster.finish(transfer(cluster.primaryOf(0)!));
