@@ -16,6 +16,7 @@ import { PeerPort, type PeerPortOptions } from '../src/peer/peer-port.ts';
 import { Member } from '../src/replication/member.ts';
 import type { QuarantineOptions } from '../src/replication/quarantine.ts';
 import { Server } from '../src/server/server.ts';
+import { DictionaryTeacher } from '../src/sharding/dictionary-teacher.ts';
 import { Directory } from '../src/sharding/directory.ts';
 import { keepMap } from '../src/sharding/map-file.ts';
 import { Sharding } from '../src/sharding/sharding.ts';
@@ -67,6 +68,7 @@ export class Agent {
   private server!: Server;
   private sharding!: Sharding;
   private resharding!: Resharding;
+  private teacher!: DictionaryTeacher;
   private backups!: Backups;
 
   /** Reads the files that the options name, and touches nothing. `fail` is told when the process must end. */
@@ -108,6 +110,12 @@ export class Agent {
     const { self, member, server, sharding, volume, settings, log } = this;
     const parts = { self, member, server, sharding, volume, settings, log };
     this.resharding = new Resharding(parts);
+    this.teacher = new DictionaryTeacher({
+      ledger: this.sharding.ledger,
+      store: this.volume.store,
+      clock: systemClock,
+      note: (level, message) => parts.log[level](message),
+    });
     this.backups = new Backups(parts, this.memoryLimitBytes);
     this.settings.follow((settings) => {
       this.member.configure(replicationSettings(settings));
@@ -128,6 +136,7 @@ export class Agent {
     this.listeners.closeClientPorts();
     await this.server.close();
     this.resharding.mover.stop();
+    this.teacher.stop();
     this.sharding.stop();
     this.sentinel.close();
     await this.member.close();

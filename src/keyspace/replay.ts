@@ -1,5 +1,6 @@
 import type { Bytes } from '../io/bytes.ts';
 import { formatDouble } from '../resp/double.ts';
+import { isChoiceKey } from '../storage/dictionaries/choices.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
 import { Kind } from './database.ts';
 import { decodeEffects } from './effect-codec.ts';
@@ -30,6 +31,7 @@ export function replayRequests(payload: Buffer): Bytes[][] {
   for (const effect of decodeEffects(payload)) {
     if (effect.space === SYSTEM_SPACE) {
       const subject = isSpaceEffect(effect) ? '' : effect.key;
+      if (isChoiceKey(subject)) continue;
       requests.push(['ECHO', `Not replayed: a change to a user, script or setting (${effect.type} ${subject})`]);
       continue;
     }

@@ -1,6 +1,7 @@
 import type { Cancel, Clock } from '../io/clock.ts';
 import type { LogPosition } from '../io/log-position.ts';
 import type { Background } from './background/background.ts';
+import type { Choice } from './dictionaries/choices.ts';
 import type { Checkpoint, StoreState } from './disk/checkpoint.ts';
 import { type FlushTotals, prepareJob } from './flush/job.ts';
 import type { Layers } from './layers.ts';
@@ -28,7 +29,9 @@ interface Frozen {
   readonly waiters: Waiter[];
 }
 
-export interface CheckpointerEvents {
+export interface CheckpointerOwner {
+  /** The dictionaries for the values of a flush that is about to start. */
+  choices(): Choice[];
   progress(): void;
   failed(error: Error): void;
 }
@@ -59,7 +62,7 @@ export class Checkpointer {
     private readonly background: Background,
     private readonly budget: MemoryBudget,
     private readonly clock: Clock,
-    private readonly events: CheckpointerEvents,
+    private readonly owner: CheckpointerOwner,
   ) {
     this.standAt(layers.checkpoint.at);
   }
@@ -142,7 +145,7 @@ export class Checkpointer {
     this.layers.resetTo(this.layers.checkpoint);
     this.standAt(this.layers.checkpoint.at);
     this.failure = undefined;
-    this.events.progress();
+    this.owner.progress();
   }
 
   async close(): Promise<void> {
@@ -214,7 +217,7 @@ export class Checkpointer {
     } catch (error) {
       this.fail(error as Error);
     }
-    this.events.progress();
+    this.owner.progress();
   }
 
   private async tidy(): Promise<void> {
@@ -223,7 +226,8 @@ export class Checkpointer {
   }
 
   private async flush({ generation, state, fresh, waiters }: Frozen): Promise<void> {
-    const { job, links } = prepareJob(generation, state, fresh ? undefined : this.layers.checkpoint.number);
+    const base = fresh ? undefined : this.layers.checkpoint.number;
+    const { job, links } = prepareJob(generation, { base, state, choices: this.owner.choices() });
     const { checkpoint, pages, totals } = await this.background.flush(job);
 
     for (const [index, link] of links.entries()) this.layers.pages.settle(link, pages[index]);
@@ -245,7 +249,7 @@ export class Checkpointer {
     this.failure = error;
     this.needsTidying = true;
     this.rejectWaiters(error);
-    this.events.failed(error);
+    this.owner.failed(error);
     if (this.closed) return;
     this.cancelRetry = this.clock.after(RETRY_MS, () => {
       this.cancelRetry = undefined;

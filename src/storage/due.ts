@@ -8,6 +8,7 @@ import {
   groupStart,
   setGroupDueAt,
 } from './disk/directory.ts';
+import { KeyCursor } from './disk/key-cursor.ts';
 import type { Layers } from './layers.ts';
 import { ABSENT } from './memory/address-index.ts';
 import type { Chunk } from './memory/chunk.ts';
@@ -95,7 +96,8 @@ export class DueFinder {
     const end = space < 0 ? 0 : groupEnd(directory, this.groupIndex);
 
     let earliest = Infinity;
-    for (const record of reader.records(directory, { start, end }, checkpoint.seed)) {
+    const cursor = new KeyCursor(reader, directory, { start, end }, checkpoint.seed);
+    for (let record = cursor.next(); record !== undefined; record = cursor.next()) {
       const dueAt = dueTimeOf(record);
       if (dueAt <= now) {
         const { position } = record;

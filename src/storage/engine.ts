@@ -4,6 +4,8 @@ import { type Disk, UnreadableFileError } from '../io/disk.ts';
 import type { LogPosition } from '../io/log-position.ts';
 import type { Background } from './background/background.ts';
 import { Checkpointer } from './checkpointer.ts';
+import { type Choice, readChoices } from './dictionaries/choices.ts';
+import { Sampler } from './dictionaries/sampler.ts';
 import { type Checkpoint, estimateSize } from './disk/checkpoint.ts';
 import { DataFile } from './disk/data-file.ts';
 import { ReadTimer } from './disk/read-timer.ts';
@@ -15,7 +17,7 @@ import { Lookup } from './lookup.ts';
 import { positionOf } from './position.ts';
 import { prefetchKey } from './prefetch.ts';
 import { scanSpace } from './scan.ts';
-import { budgetOf } from './settings.ts';
+import { budgetOf, layoutOf } from './settings.ts';
 import { isWhole, Receiver } from './snapshot/receiver.ts';
 import { Snapshots } from './snapshot/snapshots.ts';
 import type * as Seam from './store.ts';
@@ -31,6 +33,7 @@ export class Engine implements Seam.Store {
   private readonly checkpointer: Checkpointer;
   private readonly snapshots: Snapshots;
   private readonly receiver: Receiver;
+  private readonly sampler: Sampler;
   private readonly progressListeners: (() => void)[] = [];
   private readonly damageListeners: ((error: Error) => void)[] = [];
   private closing: Promise<void> | undefined = undefined;
@@ -45,6 +48,7 @@ export class Engine implements Seam.Store {
     const clock = options.clock ?? systemClock;
     const failed = (error: Error): void => this.reportIfDamage(error);
     const progress = (): void => this.progressListeners.forEach((listener) => listener());
+    const choices = (): Choice[] => readChoices(this);
 
     this.readTimer = new ReadTimer(clock);
     this.data = new DataFile(disk, failed, this.readTimer);
@@ -52,9 +56,10 @@ export class Engine implements Seam.Store {
     this.lookup = new Lookup(this.layers);
     this.editor = new KeyEditor(this.layers, this.lookup);
     this.dueFinder = new DueFinder(this.layers);
-    this.checkpointer = new Checkpointer(this.layers, background, budget, clock, { progress, failed });
+    this.checkpointer = new Checkpointer(this.layers, background, budget, clock, { choices, progress, failed });
     this.snapshots = new Snapshots(this.checkpointer, background, this.data, failed, checkpoints.slice(0, -1), clock);
     this.receiver = new Receiver(this.layers, this, this.lookup, this.editor, this.checkpointer);
+    this.sampler = new Sampler(this.layers, layoutOf(options));
   }
 
   get(space: number, key: Bytes): Seam.Stored | undefined {
@@ -201,6 +206,11 @@ export class Engine implements Seam.Store {
 
   deleteRange(space: number, range: Seam.PositionRange, count: number): number {
     return this.receiver.deleteRange(space, range, count);
+  }
+
+  learn(): Promise<Seam.Lesson[]> | undefined {
+    const samples = this.sampler.take();
+    return samples && this.background.learn(samples, readChoices(this));
   }
 
   async scrub(from: number, maxBytes: number): Promise<Seam.ScrubStep> {

@@ -2,7 +2,7 @@
 import type { BinaryWriter } from '../io/binary.ts';
 
 /** Up to this length, a loop in JavaScript beats a call into Node. */
-const SHORT_RANGE_BYTES = 64;
+const SHORT_RANGE_BYTES = 80;
 
 /** Reads a length, which is below 2^31. */
 export function varintAt(buffer: Buffer, offset: number): number {
@@ -29,13 +29,42 @@ export function writeVarint(buffer: Buffer, start: number, value: number): numbe
   return offset + 1;
 }
 
-export function appendRange(writer: BinaryWriter, source: Buffer, start: number, end: number): void {
+/** Bytes where they lie. A Buffer for each value would cost more than copying it does. */
+export class Span {
+  buffer: Buffer = Buffer.alloc(0);
+  start: number = 0;
+  end: number = 0;
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  cover(buffer: Buffer, start: number = 0, end: number = buffer.length): this {
+    this.buffer = buffer;
+    this.start = start;
+    this.end = end;
+    return this;
+  }
+
+  view(): Buffer {
+    return this.buffer.subarray(this.start, this.end);
+  }
+}
+
+export function copyRange(target: Buffer, at: number, source: Buffer, start: number, end: number): void {
   const count = end - start;
-  writer.reserve(count);
-  const { buffer, length } = writer;
-  if (count > SHORT_RANGE_BYTES) source.copy(buffer, length, start, end);
-  else for (let index = 0; index < count; index++) buffer[length + index] = source[start + index];
-  writer.length += count;
+  if (count > SHORT_RANGE_BYTES) source.copy(target, at, start, end);
+  else for (let index = 0; index < count; index++) target[at + index] = source[start + index];
+}
+
+export function appendRange(writer: BinaryWriter, source: Buffer, start: number, end: number): void {
+  writer.reserve(end - start);
+  copyRange(writer.buffer, writer.length, source, start, end);
+  writer.length += end - start;
+}
+
+export function uint32At(buffer: Buffer, start: number): number {
+  return (buffer[start] | (buffer[start + 1] << 8) | (buffer[start + 2] << 16) | (buffer[start + 3] << 24)) >>> 0;
 }
 
 /** A Buffer that has crossed between threads arrives as a plain array of bytes. */

@@ -25,6 +25,11 @@ export class KeyEditor {
     this.write(space, key, Shape.plain, fields, body, 'drop');
   }
 
+  /** The payload is that of `Shape.compressed`, with a codec of the active generation's. */
+  putCompressed(space: number, key: Bytes, fields: RecordFields, payload: Bytes): void {
+    this.write(space, key, Shape.compressed, fields, payload, 'drop');
+  }
+
   create(space: number, key: Bytes, fields: RecordFields, body: Bytes): DraftTree {
     const { draft, trees } = this.layers.active;
     const address = this.write(space, key, Shape.open, fields, body, 'drop');

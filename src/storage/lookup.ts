@@ -1,8 +1,11 @@
-import { type Bytes, readBytes } from '../io/bytes.ts';
+import { type Bytes, fromBuffer, readBytes } from '../io/bytes.ts';
 import type { Checkpoint } from './disk/checkpoint.ts';
+import { Decompressor } from './disk/codec.ts';
 import type { ValuePointer } from './disk/extent.ts';
+import { Span } from './in-place.ts';
 import type { Layers } from './layers.ts';
 import { ABSENT } from './memory/address-index.ts';
+import type { Generation } from './memory/generation.ts';
 import type { Target } from './memory/record-table.ts';
 import { positionOf } from './position.ts';
 import { type KeyRecord, type RecordFields, Shape } from './record.ts';
@@ -25,6 +28,7 @@ export class Lookup {
   private diskTarget: Target | undefined = undefined;
   private diskCheckpoint: Checkpoint | undefined = undefined;
   private diskRecord: KeyRecord | undefined = undefined;
+  private readonly decompressor: Decompressor = new Decompressor();
 
   constructor(private readonly layers: Layers) {}
 
@@ -73,12 +77,24 @@ export class Lookup {
 
   /** The tree of an open record. */
   openTree(address: number): PageTree {
+    return this.generationOf(address).trees.get(address)!;
+  }
+
+  private generationOf(address: number): Generation {
     const { generations, records } = this.layers;
-    return generations[records.generationOf(address)! - generations[0].id].trees.get(address)!;
+    return generations[records.generationOf(address)! - generations[0].id];
+  }
+
+  private decodeCompressed(record: KeyRecord, address: number): Contents {
+    const { buffer, payloadStart, end, kind, expiresAt, remindAt } = record;
+    const stored = new Span().cover(buffer, payloadStart + 1, end);
+    const value = this.decompressor.decompress(stored, buffer[payloadStart], this.generationOf(address).carried!);
+    return { kind, expiresAt, remindAt, body: fromBuffer(value), tree: undefined };
   }
 
   private decode(record: KeyRecord, address: number): Contents {
     const { kind, expiresAt, remindAt, shape } = record;
+    if (shape === Shape.compressed) return this.decodeCompressed(record, address);
     if (shape !== Shape.plain && shape !== Shape.open) return this.decodePayload(record, record.payload());
     const { buffer, payloadStart, end } = record;
     const body = readBytes(buffer, payloadStart, end);

@@ -6,6 +6,8 @@ export const POSITIONS_PER_SLOT = 2 ** 38;
 export const POSITION_COUNT = SLOT_COUNT * POSITIONS_PER_SLOT;
 export const ALL_POSITIONS: PositionRange = { start: 0, end: POSITION_COUNT };
 
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
 const CRC16_POLYNOMIAL = 0x1021;
 const CRC16_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
   let crc = byte << 8;
@@ -26,34 +28,57 @@ export function keyPrefixesInUse(): readonly Bytes[] {
 
 /** The slot that a key is stored in. The first of the cluster's prefixes that it starts with stands in for a missing tag. */
 export function slotOf(key: Bytes): number {
-  const tagged = slotOfTag(key);
-  if (tagged !== undefined) return tagged;
-  for (const prefix of keyPrefixes) if (key.startsWith(prefix)) return checksumSlot(key, 0, prefix.length);
-  return checksumSlot(key, 0, key.length);
+  return slotIn(key, 0, key.length);
 }
 
 /** Redis Cluster's hash slot: the CRC-16 of the key, or of its `{tag}` if it has one that is not empty. */
 export function clientSlotOf(key: Bytes): number {
-  return slotOfTag(key) ?? checksumSlot(key, 0, key.length);
+  return clientSlotIn(key, 0, key.length);
 }
 
-function slotOfTag(key: Bytes): number | undefined {
-  const open = key.indexOf('{');
-  const close = open < 0 ? -1 : key.indexOf('}', open + 1);
-  return close > open + 1 ? checksumSlot(key, open + 1, close) : undefined;
+function slotIn(text: Bytes, start: number, end: number): number {
+  for (let index = 0; index < keyPrefixes.length; index++) {
+    const prefix = keyPrefixes[index];
+    if (prefix.length > end - start || !text.startsWith(prefix, start)) continue;
+    return slotOfTag(text, start, end) ?? checksumSlot(text, start, start + prefix.length);
+  }
+  return clientSlotIn(text, start, end);
 }
 
-function checksumSlot(key: Bytes, start: number, end: number): number {
+function clientSlotIn(text: Bytes, start: number, end: number): number {
   let crc = 0;
   for (let index = start; index < end; index++) {
-    crc = ((crc << 8) & 0xffff) ^ CRC16_TABLE[(crc >> 8) ^ key.charCodeAt(index)];
+    const byte = text.charCodeAt(index);
+    if (byte === OPEN_BRACE) return slotOfTag(text, index, end) ?? checksumSlot(text, start, end);
+    crc = withByte(crc, byte);
   }
   return crc % SLOT_COUNT;
 }
 
-/** Where a key stands in the one order of all keys: its hash slot, then 38 bits of a hash that the seed decides. */
-export function positionOf(key: Bytes, seed: number): number {
-  return slotOf(key) * POSITIONS_PER_SLOT + keyedHash(key, seed);
+function slotOfTag(text: Bytes, start: number, end: number): number | undefined {
+  let open = start;
+  while (open < end && text.charCodeAt(open) !== OPEN_BRACE) open++;
+  let close = open + 1;
+  while (close < end && text.charCodeAt(close) !== CLOSE_BRACE) close++;
+  return close < end && close > open + 1 ? checksumSlot(text, open + 1, close) : undefined;
+}
+
+function checksumSlot(text: Bytes, start: number, end: number): number {
+  let crc = 0;
+  for (let index = start; index < end; index++) crc = withByte(crc, text.charCodeAt(index));
+  return crc % SLOT_COUNT;
+}
+
+function withByte(crc: number, byte: number): number {
+  return ((crc << 8) & 0xffff) ^ CRC16_TABLE[(crc >> 8) ^ byte];
+}
+
+/**
+ * Where a key stands in the one order of all keys: its hash slot, then 38 bits of a hash that the seed decides. The key
+ * may be a range of a longer text, which spares a flush a string for each key of a block.
+ */
+export function positionOf(text: Bytes, seed: number, start: number = 0, end: number = text.length): number {
+  return slotIn(text, start, end) * POSITIONS_PER_SLOT + keyedHash(text, start, end, seed);
 }
 
 export function slotAt(position: number): number {
@@ -71,15 +96,15 @@ const FINAL_ROUNDS = 3;
  * 38 bits from HalfSipHash's round function: one round for each word and three to finish. It is keyed so that a client
  * cannot craft keys that all fall in one bucket. Stored data is ordered by it, so it never changes.
  */
-function keyedHash(key: Bytes, seed: number): number {
+function keyedHash(text: Bytes, start: number, end: number, seed: number): number {
   let v0 = seed | 0;
   let v1 = (seed / 2 ** 32) | 0;
   let v2 = v0 ^ 0x6c796765;
   let v3 = v1 ^ 0x74656462;
 
-  const words = (key.length >> 2) + 1;
+  const words = ((end - start) >> 2) + 1;
   for (let round = 0; round < words + FINAL_ROUNDS; round++) {
-    const word = round < words ? wordAt(key, round * 4) : 0;
+    const word = round < words ? wordAt(text, start + round * 4, end, end - start) : 0;
     if (round === words) v2 ^= 0xff;
     v3 ^= word;
     v0 = (v0 + v1) | 0;
@@ -98,13 +123,13 @@ function keyedHash(key: Bytes, seed: number): number {
 }
 
 /** Four bytes, the lowest first. The last word is what is left, with the key's length in its top byte. */
-function wordAt(key: Bytes, start: number): number {
-  if (start + 4 <= key.length) {
-    const low = key.charCodeAt(start) | (key.charCodeAt(start + 1) << 8);
-    return low | (key.charCodeAt(start + 2) << 16) | (key.charCodeAt(start + 3) << 24);
+function wordAt(text: Bytes, start: number, end: number, keyLength: number): number {
+  if (start + 4 <= end) {
+    const low = text.charCodeAt(start) | (text.charCodeAt(start + 1) << 8);
+    return low | (text.charCodeAt(start + 2) << 16) | (text.charCodeAt(start + 3) << 24);
   }
-  let word = key.length << 24;
-  for (let index = start; index < key.length; index++) word |= key.charCodeAt(index) << ((index - start) * 8);
+  let word = keyLength << 24;
+  for (let index = start; index < end; index++) word |= text.charCodeAt(index) << ((index - start) * 8);
   return word;
 }
 

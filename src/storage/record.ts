@@ -1,5 +1,5 @@
 import { type BinaryWriter, DecodeError } from '../io/binary.ts';
-import { type Bytes, compareBytes, readBytes, writeBytes } from '../io/bytes.ts';
+import { type Bytes, readBytes, writeBytes } from '../io/bytes.ts';
 import { pointerAt, type ValuePointer } from './disk/extent.ts';
 import { appendRange, varintAt, varintLength, writeVarint } from './in-place.ts';
 
@@ -19,6 +19,8 @@ export const Shape = {
   paged: 3,
   /** In memory only: the payload is the body, and the record's generation holds the tree. */
   open: 4,
+  /** In memory only: a plain value as a transfer brought it. The payload is a codec (1), then the value as that stores it. */
+  compressed: 5,
 } as const;
 export type Shape = (typeof Shape)[keyof typeof Shape];
 
@@ -35,22 +37,35 @@ export interface RecordFields {
   readonly remindAt: number;
 }
 
+/** A record where it lies. Work that passes many records moves one of these along, and allocates nothing. */
 export class KeyRecord implements RecordFields {
-  readonly keyStart: number;
-  readonly keyEnd: number;
-  readonly flags: number;
-  readonly kind: number;
-  readonly expiresAt: number;
-  readonly remindAt: number;
-  readonly payloadStart: number;
-  readonly end: number;
+  buffer: Buffer;
+  start: number = 0;
+  keyStart: number = 0;
+  keyEnd: number = 0;
+  flags: number = 0;
+  kind: number = 0;
+  payloadStart: number = 0;
+  end: number = 0;
 
   /** `position` is not stored; it is -1 where the reader has no use for it. */
   constructor(
-    readonly buffer: Buffer,
-    readonly start: number,
+    buffer: Buffer,
+    start: number,
     public position: number = -1,
   ) {
+    this.buffer = buffer;
+    this.moveTo(buffer, start);
+  }
+
+  /** One that is yet to be moved to a record. */
+  static blank(): KeyRecord {
+    return new KeyRecord(Buffer.of(3, 0, Shape.deleted, 0), 0);
+  }
+
+  moveTo(buffer: Buffer, start: number): this {
+    this.buffer = buffer;
+    this.start = start;
     const restLength = varintAt(buffer, start);
     const restStart = start + varintLength(restLength);
     const keyLength = varintAt(buffer, restStart);
@@ -66,8 +81,15 @@ export class KeyRecord implements RecordFields {
     if (!(this.payloadStart <= this.end && this.end <= buffer.length)) {
       throw new DecodeError(`the record at byte ${start} overruns its block`);
     }
-    this.expiresAt = this.flags & EXPIRES ? buffer.readDoubleLE(expiryStart) : 0;
-    this.remindAt = this.flags & REMINDS ? buffer.readDoubleLE(reminderStart) : 0;
+    return this;
+  }
+
+  get expiresAt(): number {
+    return this.flags & EXPIRES ? this.buffer.readDoubleLE(this.keyEnd + 2) : 0;
+  }
+
+  get remindAt(): number {
+    return this.flags & REMINDS ? this.buffer.readDoubleLE(this.payloadStart - TIME_BYTES) : 0;
   }
 
   get shape(): Shape {
@@ -100,14 +122,13 @@ export class KeyRecord implements RecordFields {
     appendRange(writer, this.buffer, this.start, this.end);
   }
 
-  /** Appends this record with another form (a shape, and perhaps EXTERNAL) and payload. */
-  rewriteTo(writer: BinaryWriter, form: number, payload: Uint8Array): void {
+  /** Appends all but the payload of this record, with another form: a shape, and perhaps EXTERNAL. */
+  copyHeadTo(writer: BinaryWriter, form: number, payloadLength: number): void {
     const keyLength = this.keyEnd - this.keyStart;
-    writer.varint(varintLength(keyLength) + this.payloadStart - this.keyStart + payload.length).varint(keyLength);
+    writer.varint(varintLength(keyLength) + this.payloadStart - this.keyStart + payloadLength).varint(keyLength);
     const flagsAt = writer.length + keyLength;
     appendRange(writer, this.buffer, this.keyStart, this.payloadStart);
     writer.buffer[flagsAt] = (this.flags & (EXPIRES | REMINDS)) | form;
-    writer.raw(payload);
   }
 }
 
@@ -117,7 +138,17 @@ export function dueTimeOf(fields: RecordFields): number {
 }
 
 export function compareRecords(a: KeyRecord, b: KeyRecord): number {
-  return a.position - b.position || compareBytes(a.key(), b.key());
+  return a.position - b.position || compareKeys(a, b);
+}
+
+export function compareKeys(a: KeyRecord, b: KeyRecord): number {
+  const aLength = a.keyEnd - a.keyStart;
+  const bLength = b.keyEnd - b.keyStart;
+  for (let index = 0; index < Math.min(aLength, bLength); index++) {
+    const order = a.buffer[a.keyStart + index] - b.buffer[b.keyStart + index];
+    if (order !== 0) return order;
+  }
+  return aLength - bLength;
 }
 
 export function recordLength(key: Bytes, fields: RecordFields, payloadLength: number): number {

@@ -1,4 +1,5 @@
 import type { Bytes } from '../io/bytes.ts';
+import { KeyCursor } from './disk/key-cursor.ts';
 import type { Layers } from './layers.ts';
 import { Shape } from './record.ts';
 import type { PositionRange, ScanPage } from './store.ts';
@@ -11,8 +12,8 @@ export function scanSpace(layers: Layers, space: number, range: PositionRange, c
   const { table, keyCount } = layers.spaces[space];
   if (keyCount === 0) return { keys: [], next: range.end };
 
-  const stored = layers.reader.records(layers.directoryOf(table), range, layers.checkpoint.seed);
-  let record = stored.next().value;
+  const stored = new KeyCursor(layers.reader, layers.directoryOf(table), range, layers.checkpoint.seed);
+  let record = stored.next();
   let changed = firstChanged(layers, table, range.start);
 
   const keys: Bytes[] = [];
@@ -23,7 +24,7 @@ export function scanSpace(layers: Layers, space: number, range: PositionRange, c
 
     const newer = position === changed ? layers.records.recordsAt(table, position) : [];
     for (const version of newer) if (version.shape !== Shape.deleted) keys.push(version.key());
-    for (; record?.position === position; record = stored.next().value) {
+    for (; record?.position === position; record = stored.next()) {
       const key = record.key();
       if (!newer.some((version) => version.key() === key)) keys.push(key);
     }

@@ -112,7 +112,7 @@ export interface Bookmark {
 }
 
 export interface SnapshotChunk {
-  /** Records, in a versioned form that does not depend on how any member laid them out. A large tree spans chunks. */
+  /** Records, in a versioned form that any member can take, with the dictionaries that they need. A large tree spans chunks. */
   readonly data: Buffer;
   /** Undefined after the last chunk. */
   readonly next: Bookmark | undefined;
@@ -174,6 +174,12 @@ export interface ScrubStep {
 export interface RangeSize {
   readonly keyCount: number;
   readonly diskBytes: number;
+}
+
+/** A dictionary that has been learnt. It takes effect, on every member, once an entry sets this key of SYSTEM_SPACE. */
+export interface Lesson {
+  readonly key: Bytes;
+  readonly body: Bytes;
 }
 
 export interface StoreStats {
@@ -258,6 +264,11 @@ export interface Store extends Keys {
    */
   receive(chunk: SnapshotChunk): Promise<void>;
 
+  /**
+   * Has the background look for better dictionaries for the values written lately. Only a primary calls it, and
+   * one call at a time. Returns undefined while there is nothing new to look at.
+   */
+  learn(): Promise<Lesson[]> | undefined;
   /** Checks about `maxBytes` of the last checkpoint against its checksums, from a position on. */
   scrub(from: number, maxBytes: number): Promise<ScrubStep>;
   /** An estimate from the last checkpoint, which reads nothing. */

@@ -2,7 +2,7 @@ import { CHECKPOINT_INTERVAL_MS } from '../../src/storage/checkpointer.ts';
 import { ALL_POSITIONS, POSITION_COUNT, rangeOfSlots } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
 import { SimDisk } from '../support/sim-disk.ts';
-import { Driver, scanAll, settle, userJson } from './harness.ts';
+import { Driver, scanAll, settle } from './harness.ts';
 
 describe('a store of many groups', () => {
   const KEYS = 9000;
@@ -106,32 +106,4 @@ test('the seed cannot change under keys', async () => {
   store.put(0, 'key', 0, 0, 'value');
   store.setSeed(5);
   expect(() => store.setSeed(6)).toThrow('cannot change');
-});
-
-test('dictionaries are learnt for each prefix, replaced when values drift, and dropped with their last value', async () => {
-  const random = new Random(2);
-  const disk = new SimDisk();
-  const driver = await Driver.open(disk, { memoryBytes: 4 << 20 });
-  const { store } = driver;
-  const order = () =>
-    `<order currency="EUR" warehouse="north-east" carrier="overland freight" status="awaiting payment" total="${random.int(1, 1e6)}"/>`;
-
-  await driver.fill(1000, () => userJson(random), 'user:');
-  expect(store.stats().dictionaries).toBe(1);
-  expect(store.sizeOf(ALL_POSITIONS).diskBytes).toBeLessThan(1000 * userJson(random).length * 0.45);
-  expect(store.stats().compressionOutputBytes / store.stats().compressionInputBytes).toBeLessThan(0.3);
-  await driver.fill(1000, () => random.bytes(200), 'noise:');
-  await driver.fill(1000, order, 'order:');
-  expect(store.stats().dictionaries).toBe(2);
-
-  const line = () =>
-    `level=info component=scheduler message="finished the nightly reconciliation" tookMs=${random.int(1, 1e6)}`;
-  await driver.fill(500, line, 'user:');
-  expect(store.stats().dictionaries).toBe(3);
-  const reopened = await Driver.open(disk.crash(), { memoryBytes: 4 << 20 });
-  expect(reopened.store.get(0, 'user:999')?.body).toContain('@example.com');
-  expect(reopened.store.get(0, 'user:1')?.body).toContain('nightly');
-
-  await reopened.fill(1000, line, 'user:');
-  expect(reopened.store.stats().dictionaries).toBe(2);
 });

@@ -1,9 +1,12 @@
+import { fromBuffer, toBuffer } from '../../src/io/bytes.ts';
 import type { Clock } from '../../src/io/clock.ts';
 import type { Disk } from '../../src/io/disk.ts';
+import { Decompressor } from '../../src/storage/disk/codec.ts';
+import { Span } from '../../src/storage/in-place.ts';
 import { openStore } from '../../src/storage/open.ts';
 import { ALL_POSITIONS, POSITION_COUNT } from '../../src/storage/position.ts';
 import { decodeChunk } from '../../src/storage/snapshot/chunk-format.ts';
-import type { Bookmark, Snapshot, Store, StoreOptions } from '../../src/storage/store.ts';
+import { type Bookmark, type Snapshot, type Store, type StoreOptions, SYSTEM_SPACE } from '../../src/storage/store.ts';
 import type { Random } from '../support/random.ts';
 
 /** Time that passes only when a test says so. */
@@ -55,6 +58,22 @@ export class Driver {
     await settle();
   }
 
+  /** Logs the dictionaries that the store learns, as a primary does, and returns them. */
+  async teach() {
+    const lessons = (await this.store.learn()) ?? [];
+    for (const { key, body } of lessons) this.store.put(SYSTEM_SPACE, key, 0, 0, body);
+    this.commit();
+    return lessons;
+  }
+
+  /** As `fill`, with a round of learning before the flush. */
+  async fillAndTeach(count: number, valueOf: (index: number) => string, prefix = 'key:') {
+    for (let index = 0; index < count; index++) this.store.put(0, prefix + index, 0, 0, valueOf(index));
+    const lessons = await this.teach();
+    await this.checkpoint();
+    return lessons;
+  }
+
   async fill(count: number, valueOf: (index: number) => string, prefix = 'key:') {
     for (let index = 0; index < count; index++) {
       this.store.put(0, prefix + index, 0, 0, valueOf(index));
@@ -94,8 +113,18 @@ export async function chunksOf(snapshot: Snapshot, maxBytes: number, range = ALL
   return chunks;
 }
 
+const decompressor = new Decompressor();
+
+/** With their values decompressed. */
 export async function recordsOf(snapshot: Snapshot, maxBytes: number) {
-  return (await chunksOf(snapshot, maxBytes)).flatMap((chunk) => decodeChunk(chunk.data));
+  return (await chunksOf(snapshot, maxBytes)).flatMap((chunk) => {
+    const { records, dictionaries } = decodeChunk(chunk.data);
+    return records.map((record) => {
+      if (record.type !== 'key') return record;
+      const body = decompressor.decompress(new Span().cover(toBuffer(record.body)), record.codec, dictionaries);
+      return { ...record, body: fromBuffer(body) };
+    });
+  });
 }
 
 const CITIES = ['Lisbon', 'Oslo', 'Nairobi', 'Osaka', 'Quito', 'Perth', 'Tallinn', 'Accra'];

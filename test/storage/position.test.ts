@@ -22,3 +22,7 @@ test('keys with one tag spread evenly over their slot, in an order that the seed
   expect(Math.min(...eighths)).toBeGreaterThan(880);
   expect(keys.filter((key) => positionOf(key, 1) === positionOf(key, 2 ** 40 + 1))).toEqual([]);
 });
+
+test.each(['plain', 'a{tag}b', 'open{only', '{}', '}{', ''])('%j has the same position inside a longer text', (key) => {
+  expect(positionOf(`{x${key}y}`, 42, 2, 2 + key.length)).toBe(positionOf(key, 42));
+});

@@ -1,11 +1,12 @@
-import { DecodeError } from '../../src/io/binary.ts';
+import { crc32c } from '@node-rs/crc32';
+import { BinaryWriter, DecodeError } from '../../src/io/binary.ts';
 import { ORIGIN } from '../../src/io/log-position.ts';
 import { ALL_POSITIONS, POSITION_COUNT, rangeOfSlots, slotOf } from '../../src/storage/position.ts';
 import { INHERITED_PIN_MS } from '../../src/storage/snapshot/snapshots.ts';
 import type { PositionRange, Snapshot, StoreOptions } from '../../src/storage/store.ts';
 import { Random } from '../support/random.ts';
 import { SimDisk } from '../support/sim-disk.ts';
-import { chunksOf, Driver, scanAll, settle, START } from './harness.ts';
+import { chunksOf, Driver, recordsOf, scanAll, settle, START } from './harness.ts';
 import { Model } from './model.ts';
 
 /** The same seed gives the same contents, whatever the options. */
@@ -55,11 +56,11 @@ test('a transfer resumes from its saved progress after either end loses power', 
   model.check(store);
 });
 
-test('equal data gives equal chunks and digests, however it is laid out', async () => {
+test('equal data gives equal records and digests, however it is laid out', async () => {
   const one = (await populated(3, { memoryBytes: 20_000, inlineBytes: 0 })).snapshot;
   const other = (await populated(3, { compression: false, inlineBytes: 1000 })).snapshot;
   const summarize = async (snapshot: Snapshot) =>
-    (await chunksOf(snapshot, 3000)).map(({ data, next }) => [data.toString('hex'), next]);
+    (await recordsOf(snapshot, Infinity)).map((record) => ({ ...record, codec: 0 }));
   expect(await summarize(one)).toEqual(await summarize(other));
   expect(await one.digest(ALL_POSITIONS)).toEqual(await other.digest(ALL_POSITIONS));
   expect((await one.digest(ALL_POSITIONS)).keyCount).toBe(one.keyCount);
@@ -139,11 +140,16 @@ test('a malformed chunk is refused whole', async () => {
   const { snapshot, random } = await populated(7);
   const chunks = await chunksOf(snapshot, 600);
   const { store } = await Driver.open(new SimDisk());
+  const flipped = Buffer.from(chunks[0].data);
+  flipped[flipped.length - 5] ^= 1;
+  expect(() => store.load(flipped)).toThrow('wrong checksum');
+
   let refused = 0;
   for (let round = 0; round < 600; round++) {
     const before = store.count(0);
     try {
-      store.load(random.mutate(random.pick(chunks).data));
+      const records = random.mutate(random.pick(chunks).data.subarray(0, -4));
+      store.load(new BinaryWriter().raw(records).uint32(crc32c(records)).view());
     } catch (error) {
       if (!(error instanceof DecodeError)) throw error;
       expect(store.count(0)).toBe(before);

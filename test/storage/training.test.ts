@@ -1,5 +1,6 @@
 import { Compressor, Decompressor, FIRST_DICTIONARY } from '../../src/storage/disk/codec.ts';
-import { trainDictionary } from '../../src/storage/flush/training.ts';
+import { trainDictionary } from '../../src/storage/dictionaries/training.ts';
+import { Span } from '../../src/storage/in-place.ts';
 import { Random } from '../support/random.ts';
 import { userJson } from './harness.ts';
 
@@ -24,7 +25,7 @@ test.each([
     random.buffer(9),
   ];
   for (const value of [...samplesOf(make, 20), ...strangers]) {
-    const stored = Buffer.from(compressor.compress(value));
+    const stored = new Span().cover(Buffer.from(compressor.compress(value).view()));
     expect(new Decompressor().decompress(stored, FIRST_DICTIONARY, [dictionary]).equals(value)).toBe(true);
   }
 });

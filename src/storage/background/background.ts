@@ -1,9 +1,11 @@
 import { type Disk, isDiskFull } from '../../io/disk.ts';
+import type { Choice } from '../dictionaries/choices.ts';
+import { Learner, type Samples } from '../dictionaries/learner.ts';
 import { BLANK_CHECKPOINT, type Checkpoint } from '../disk/checkpoint.ts';
+import { Compressors } from '../disk/codec.ts';
 import { Reader } from '../disk/reader.ts';
 import { ValuePages } from '../disk/value-pages.ts';
 import { BlockWriter } from '../flush/block-writer.ts';
-import { Experience } from '../flush/dictionaries.ts';
 import { writeGeneration } from '../flush/flush.ts';
 import type { FlushJob, FlushResult } from '../flush/job.ts';
 import { PageUsage } from '../flush/page-usage.ts';
@@ -11,7 +13,7 @@ import { Shelf } from '../flush/shelf.ts';
 import type { LayoutSettings } from '../settings.ts';
 import { CheckpointReader, HASH_MODULUS } from '../snapshot/checkpoint-reader.ts';
 import { scrubCheckpoint, type ScrubResult } from '../snapshot/scrub.ts';
-import type { Bookmark, KeyDigest, PositionRange, RangeDigest, SnapshotChunk } from '../store.ts';
+import type { Bookmark, KeyDigest, Lesson, PositionRange, RangeDigest, SnapshotChunk } from '../store.ts';
 
 /** All the work on the disk that no command waits for. Checkpoints are named by number, and must be kept meanwhile. */
 export interface Background {
@@ -24,6 +26,7 @@ export interface Background {
   digest(number: number, range: PositionRange): Promise<RangeDigest>;
   keyDigests(number: number, range: PositionRange): Promise<KeyDigest[]>;
   scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult>;
+  learn(samples: Samples, choices: readonly Choice[]): Promise<Lesson[]>;
   close(): Promise<void>;
 }
 
@@ -35,7 +38,8 @@ const DIGEST_STEP_BYTES = 1024 * 1024;
 export class LocalBackground implements Background {
   private shelf!: Shelf;
   private reader!: Reader;
-  private readonly experience: Experience = new Experience();
+  private readonly compressors: Compressors = new Compressors();
+  private readonly learner: Learner = new Learner(this.compressors);
 
   constructor(
     private readonly disk: Disk,
@@ -101,17 +105,21 @@ export class LocalBackground implements Background {
     );
   }
 
+  async learn(samples: Samples, choices: readonly Choice[]): Promise<Lesson[]> {
+    return this.learner.learn(samples, choices, this.shelf.checkpoints.at(-1)!.dictionaries);
+  }
+
   async close(): Promise<void> {
     this.shelf?.data.file.close();
   }
 
   private async write(job: FlushJob): Promise<FlushResult> {
-    const { shelf, reader, experience, layout } = this;
+    const { shelf, reader, compressors, layout } = this;
     await shelf.prepareToWrite();
     const base =
       job.base === undefined ? { checkpoint: BLANK_CHECKPOINT, usage: new PageUsage() } : shelf.get(job.base);
     const blocks = new BlockWriter(shelf.data.file, base.usage.copy(), shelf.pagesInUse(), layout.segmentBytes);
-    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, experience, layout });
+    const flushed = writeGeneration(job, base.checkpoint, { reader, blocks, compressors, layout });
     const { checkpoint, bytes } = await shelf.add(flushed.checkpoint, blocks.usage);
     return {
       checkpoint,

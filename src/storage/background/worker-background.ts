@@ -1,10 +1,12 @@
 import { extname } from 'node:path';
 import { type TransferListItem, Worker } from 'node:worker_threads';
+import type { Choice } from '../dictionaries/choices.ts';
+import type { Samples } from '../dictionaries/learner.ts';
 import type { Checkpoint } from '../disk/checkpoint.ts';
 import type { FlushJob, FlushResult } from '../flush/job.ts';
 import { asBuffer } from '../in-place.ts';
 import type { ScrubResult } from '../snapshot/scrub.ts';
-import type { Bookmark, KeyDigest, PositionRange, RangeDigest, SnapshotChunk } from '../store.ts';
+import type { Bookmark, KeyDigest, Lesson, PositionRange, RangeDigest, SnapshotChunk } from '../store.ts';
 import type { Background } from './background.ts';
 import { type Request, type Response, unpackError, type WorkerSetup } from './messages.ts';
 
@@ -66,6 +68,10 @@ export class WorkerBackground implements Background {
 
   scrub(number: number, from: number, maxBytes: number): Promise<ScrubResult> {
     return this.call('scrub', [number, from, maxBytes]);
+  }
+
+  learn(samples: Samples, choices: readonly Choice[]): Promise<Lesson[]> {
+    return this.call('learn', [samples, choices]);
   }
 
   async close(): Promise<void> {

@@ -27,8 +27,6 @@ export interface Checkpoint extends StoreState {
   readonly cleared: Directory;
   /** By slot; a free slot is empty. */
   readonly dictionaries: readonly Bytes[];
-  /** The slot of the dictionary that new values get, by key prefix. */
-  readonly prefixes: readonly (readonly [Bytes, number])[];
   readonly usedBytes: number;
 }
 
@@ -41,7 +39,6 @@ export const BLANK_CHECKPOINT: Checkpoint = {
   directories: Array.from({ length: SPACE_COUNT }, () => EMPTY_DIRECTORY),
   cleared: EMPTY_DIRECTORY,
   dictionaries: [],
-  prefixes: [],
   usedBytes: 0,
 };
 

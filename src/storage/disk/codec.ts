@@ -1,7 +1,7 @@
 import zstd from 'zstd-napi/binding.js';
 import { DecodeError } from '../../io/binary.ts';
 import { type Bytes, toBuffer } from '../../io/bytes.ts';
-import { varintAt, varintLength, writeVarint } from '../in-place.ts';
+import { copyRange, Span, varintAt, varintLength, writeVarint } from '../in-place.ts';
 
 /** How a block is stored. Codec FIRST_DICTIONARY + n is zstd with the checkpoint's dictionary n. */
 export const Codec = { raw: 0, zstd: 1 } as const;
@@ -12,30 +12,60 @@ export const MAX_DICTIONARIES = 30;
 /** On pages of a few KiB, level 1 is both quicker and smaller. A dictionary repays the deeper search. */
 const PLAIN_LEVEL = 1;
 const DICTIONARY_LEVEL = 3;
+/** Tables of this size stay in the processor's cache, which saves a third of the time and costs 1% in size. */
+const DICTIONARY_HASH_LOG = 13;
 /** Every frame would begin with these bytes (magic, no options, a window), so the length is stored in their place. */
 const FRAME_HEADER = Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 0x00, 0x88]);
+/** Compression must save this share of a block to be worth undoing on every read. */
+const MIN_SAVING = 0.125;
 const SCRATCH_BYTES = 64 * 1024;
 
 const frameScratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+const shortFrames: (Buffer | undefined)[] = Array.from({ length: 512 });
 
 export class Compressor {
   private readonly context: zstd.CCtx = new zstd.CCtx();
+  private readonly stored: Span = new Span();
 
-  constructor(readonly dictionary: Bytes = '') {
+  constructor(dictionary: Bytes = '') {
     this.context.setParameter(zstd.CParameter.compressionLevel, dictionary === '' ? PLAIN_LEVEL : DICTIONARY_LEVEL);
     this.context.setParameter(zstd.CParameter.contentSizeFlag, 0);
     this.context.setParameter(zstd.CParameter.dictIDFlag, 0);
-    if (dictionary !== '') this.context.loadDictionary(toBuffer(dictionary));
+    if (dictionary === '') return;
+    this.context.setParameter(zstd.CParameter.hashLog, DICTIONARY_HASH_LOG);
+    this.context.setParameter(zstd.CParameter.chainLog, DICTIONARY_HASH_LOG - 1);
+    this.context.loadDictionary(toBuffer(dictionary));
   }
 
   /** The result is valid until anything else is compressed or decompressed. */
-  compress(raw: Uint8Array): Buffer {
+  compress(raw: Uint8Array): Span {
     const frame = raw.length < SCRATCH_BYTES / 2 ? frameScratch : Buffer.allocUnsafe(zstd.compressBound(raw.length));
     const end = this.context.compress2(frame, raw);
     const start = FRAME_HEADER.length - varintLength(raw.length);
     writeVarint(frame, start, raw.length);
-    return frame.subarray(start, end);
+    return this.stored.cover(frame, start, end);
   }
+}
+
+/** Keeps a compressor for each dictionary in use, since loading one costs as much as compressing a hundred values. */
+export class Compressors {
+  private readonly byDictionary: Map<Bytes, Compressor> = new Map();
+
+  of(dictionary: Bytes): Compressor {
+    let compressor = this.byDictionary.get(dictionary);
+    if (compressor === undefined) this.byDictionary.set(dictionary, (compressor = new Compressor(dictionary)));
+    return compressor;
+  }
+
+  keepOnly(dictionaries: readonly Bytes[]): void {
+    for (const dictionary of this.byDictionary.keys()) {
+      if (dictionary !== '' && !dictionaries.includes(dictionary)) this.byDictionary.delete(dictionary);
+    }
+  }
+}
+
+export function isWorthStoring(compressedLength: number, rawLength: number): boolean {
+  return compressedLength <= rawLength * (1 - MIN_SAVING);
 }
 
 export class Decompressor {
@@ -43,15 +73,13 @@ export class Decompressor {
   private readonly loaded: ({ dictionary: Bytes; digested: zstd.DDict } | undefined)[] = [];
 
   /** Decompresses into the start of `scratch` if the result fits there. A raw block is returned as it is. */
-  decompress(stored: Buffer, codec: number, dictionaries: readonly Bytes[], scratch?: Buffer): Buffer {
-    if (codec === Codec.raw) return stored;
-    const length = varintAt(stored, 0);
-    const body = stored.subarray(varintLength(length));
-    const frameLength = FRAME_HEADER.length + body.length;
-    const frame =
-      frameLength <= SCRATCH_BYTES ? frameScratch.subarray(0, frameLength) : Buffer.allocUnsafe(frameLength);
-    frame.set(FRAME_HEADER);
-    frame.set(body, FRAME_HEADER.length);
+  decompress(stored: Span, codec: number, dictionaries: readonly Bytes[], scratch?: Buffer): Buffer {
+    if (codec === Codec.raw) return stored.view();
+    const length = rawLengthOf(stored);
+    const bodyStart = stored.start + varintLength(length);
+    const frame = frameOf(FRAME_HEADER.length + stored.end - bodyStart);
+    copyRange(frame, FRAME_HEADER.length, stored.buffer, bodyStart, stored.end);
+    copyRange(frame, 0, FRAME_HEADER, 0, FRAME_HEADER.length);
 
     const raw =
       scratch !== undefined && length <= scratch.length ? scratch.subarray(0, length) : Buffer.allocUnsafe(length);
@@ -67,9 +95,22 @@ export class Decompressor {
     const dictionary = dictionaries[slot];
     if (!dictionary) throw new DecodeError(`a value needs dictionary ${slot}, which the checkpoint lacks`);
     const loaded = this.loaded[slot];
-    const digested = loaded?.dictionary === dictionary ? loaded.digested : new zstd.DDict(toBuffer(dictionary));
+    if (loaded?.dictionary !== dictionary) {
+      return (this.loaded[slot] = { dictionary, digested: new zstd.DDict(toBuffer(dictionary)) }).digested;
+    }
     // Holding the caller's own string lets the next comparison end at its address.
-    this.loaded[slot] = { dictionary, digested };
-    return digested;
+    loaded.dictionary = dictionary;
+    return loaded.digested;
   }
+}
+
+/** The length of a compressed block once it is decompressed. */
+export function rawLengthOf(stored: Span): number {
+  return varintAt(stored.buffer, stored.start);
+}
+
+/** Memory of exactly this length, as zstd needs a frame to be in. */
+function frameOf(length: number): Buffer {
+  if (length < shortFrames.length) return (shortFrames[length] ??= frameScratch.subarray(0, length));
+  return length <= SCRATCH_BYTES ? frameScratch.subarray(0, length) : Buffer.allocUnsafe(length);
 }

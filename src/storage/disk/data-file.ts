@@ -1,5 +1,5 @@
-import { crc32c } from '@node-rs/crc32';
 import { type Disk, type DiskFile, UnreadableFileError } from '../../io/disk.ts';
+import { checksumOf } from './checksum.ts';
 import type { Extent } from './extent.ts';
 import type { ReadTimer } from './read-timer.ts';
 
@@ -26,7 +26,7 @@ export class DataFile {
     const startMs = this.timer?.start() ?? 0;
     const count = this.file.read(block, extent.offset);
     this.timer?.stop(startMs);
-    if (count === extent.length && crc32c(block) === extent.checksum) return block;
+    if (count === extent.length && checksumOf(block, 0, count) === extent.checksum) return block;
 
     const fault = count < extent.length ? 'are past its end' : 'have the wrong checksum';
     const error = new UnreadableFileError(
@@ -42,6 +42,6 @@ export class DataFile {
   async readLater(extent: Extent): Promise<Buffer | undefined> {
     const block = Buffer.allocUnsafe(extent.length);
     const count = await this.file.readLater(block, extent.offset);
-    return count === extent.length && crc32c(block) === extent.checksum ? block : undefined;
+    return count === extent.length && checksumOf(block, 0, count) === extent.checksum ? block : undefined;
   }
 }

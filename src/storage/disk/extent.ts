@@ -1,5 +1,5 @@
 import type { BinaryReader, BinaryWriter } from '../../io/binary.ts';
-import { varintAt } from '../in-place.ts';
+import { uint32At, varintAt, varintLength, writeVarint } from '../in-place.ts';
 
 /** A block of the data file. Whoever points at a block holds its checksum, so a lost or misplaced write shows too. */
 export interface Extent {
@@ -25,24 +25,29 @@ export function readExtent(reader: BinaryReader): Extent {
 const OFFSET_BYTES = 5;
 export const MAX_FILE_BYTES = 2 ** (8 * OFFSET_BYTES);
 
-export function writePointer(writer: BinaryWriter, { checksum, offset, length }: Extent, codec: number): BinaryWriter {
-  return writer
-    .uint32(checksum)
-    .uint32(offset % 2 ** 32)
-    .uint8(Math.floor(offset / 2 ** 32))
-    .uint8(codec)
-    .varint(length);
+const FIXED_POINTER_BYTES = 10;
+
+export function pointerLength(valueLength: number): number {
+  return FIXED_POINTER_BYTES + varintLength(valueLength);
+}
+
+export function writePointer(writer: BinaryWriter, { checksum, offset, length }: Extent, codec: number): void {
+  writer.reserve(pointerLength(length));
+  const { buffer, length: start } = writer;
+  for (let index = 0; index < 4; index++) {
+    buffer[start + index] = checksum >>> (8 * index);
+    buffer[start + 4 + index] = offset >>> (8 * index);
+  }
+  buffer[start + 8] = Math.floor(offset / 2 ** 32);
+  buffer[start + 9] = codec;
+  writer.length = writeVarint(buffer, start + FIXED_POINTER_BYTES, length);
 }
 
 export function pointerAt(buffer: Buffer, start: number): ValuePointer {
   return {
     offset: buffer[start + 8] * 2 ** 32 + uint32At(buffer, start + 4),
-    length: varintAt(buffer, start + 10),
+    length: varintAt(buffer, start + FIXED_POINTER_BYTES),
     checksum: uint32At(buffer, start),
     codec: buffer[start + 9],
   };
-}
-
-function uint32At(buffer: Buffer, start: number): number {
-  return (buffer[start] | (buffer[start + 1] << 8) | (buffer[start + 2] << 16) | (buffer[start + 3] << 24)) >>> 0;
 }

@@ -1,4 +1,5 @@
 import { BinaryWriter, DecodeError } from '../../io/binary.ts';
+import { appendRange } from '../in-place.ts';
 import { firstIndexWhere } from '../search.ts';
 import type { Extent } from './extent.ts';
 
@@ -50,22 +51,21 @@ export class Group {
     this.fingerprints = new Uint16Array(block.buffer, block.byteOffset + HEADER_BYTES, this.deltaKeys);
   }
 
+  /** Valid until the next index is encoded, as is the result of `encodeWith`. */
   static encode(buckets: readonly Bucket[], bucketKeys: number): Buffer {
-    const writer = new BinaryWriter().uint32(buckets.length).uint32(0).uint32(0).uint32(bucketKeys).double(0);
+    const writer = restartedWriter().uint32(buckets.length).uint32(0).uint32(0).uint32(bucketKeys).double(0);
     for (const bucket of buckets) writeRow(writer, bucket.start, bucket);
     return writer.view();
   }
 
   /** This index with more deltas, which hold the keys at `positions`. */
-  encodeWith(deltas: readonly Delta[], positions: readonly number[], staleBytes: number): Buffer {
-    const writer = new BinaryWriter(
-      this.block.length + positions.length * FINGERPRINT_BYTES + deltas.length * ROW_BYTES,
-    );
-    writer.uint32(this.bucketCount).uint32(this.deltaCount + deltas.length);
+  encodeWith(deltas: readonly Delta[], positions: Float64Array, staleBytes: number): Buffer {
+    const { block, rowsStart } = this;
+    const writer = restartedWriter().uint32(this.bucketCount).uint32(this.deltaCount + deltas.length);
     writer.uint32(this.deltaKeys + positions.length).uint32(this.bucketKeys);
-    writer.double(this.staleBytes + staleBytes).raw(this.block.subarray(HEADER_BYTES, this.rowsStart));
+    appendRange(writer.double(this.staleBytes + staleBytes), block, HEADER_BYTES, rowsStart);
     for (const position of positions) writer.uint8(position & 0xff).uint8(fingerprintOf(position) >> 8);
-    writer.raw(this.block.subarray(this.rowsStart));
+    appendRange(writer, block, rowsStart, block.length);
     for (const delta of deltas) writeRow(writer, delta.count, delta);
     return writer.view();
   }
@@ -120,6 +120,13 @@ export class Group {
       checksum: this.block.readUInt32LE(start + 18),
     };
   }
+}
+
+const indexWriter = new BinaryWriter();
+
+function restartedWriter(): BinaryWriter {
+  indexWriter.length = 0;
+  return indexWriter;
 }
 
 function writeRow(writer: BinaryWriter, startOrCount: number, extent: Extent): void {

@@ -1,31 +1,35 @@
-import { crc32c } from '@node-rs/crc32';
+import { Span } from '../in-place.ts';
 import { PAGE_BYTES } from '../settings.ts';
+import { checksumOf } from './checksum.ts';
 import type { DataFile } from './data-file.ts';
 import type { Extent } from './extent.ts';
 
 const SLOTS = 256;
+/** A slot also holds the start of the next page, for the value that lies across the two. */
+const SLOT_BYTES = PAGE_BYTES + 512;
 
 /**
  * Reads values a page at a time, for work that goes through a whole group: its values lie in few pages. A page that has
  * been rewritten since it was read fails the value's checksum and is read again, so nothing needs invalidating.
  */
 export class ValuePages {
-  private readonly slots: ({ page: number; readonly bytes: Buffer } | undefined)[] = [];
+  private readonly pages: Int32Array = new Int32Array(SLOTS).fill(-1);
+  private readonly slots: (Buffer | undefined)[] = Array.from({ length: SLOTS });
+  private readonly value: Span = new Span();
 
   constructor(private readonly data: DataFile) {}
 
-  /** Valid until the next call. */
-  read(extent: Extent, scratch: Buffer): Buffer {
-    const start = extent.offset % PAGE_BYTES;
-    if (start + extent.length > PAGE_BYTES) return this.data.read(extent, scratch);
+  /** Valid until the next call. Undefined if the value must be read by itself. */
+  find({ offset, length, checksum }: Extent): Span | undefined {
+    const page = Math.floor(offset / PAGE_BYTES);
+    const start = (offset - page * PAGE_BYTES) | 0;
+    if (start + length > SLOT_BYTES) return undefined;
 
-    const page = Math.floor(extent.offset / PAGE_BYTES);
-    const slot = (this.slots[page % SLOTS] ??= { page: -1, bytes: Buffer.allocUnsafeSlow(PAGE_BYTES) });
-    if (slot.page !== page) this.data.file.read(slot.bytes, page * PAGE_BYTES);
-    slot.page = page;
-    const value = slot.bytes.subarray(start, start + extent.length);
-    if (crc32c(value) === extent.checksum) return value;
-    slot.page = -1;
-    return this.data.read(extent, scratch);
+    const slot = page % SLOTS;
+    const bytes = (this.slots[slot] ??= Buffer.allocUnsafeSlow(SLOT_BYTES));
+    if (this.pages[slot] !== page) this.data.file.read(bytes, page * PAGE_BYTES);
+    const isSound = checksumOf(bytes, start, start + length) === checksum;
+    this.pages[slot] = isSound ? page : -1;
+    return isSound ? this.value.cover(bytes, start, start + length) : undefined;
   }
 }

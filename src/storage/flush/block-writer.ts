@@ -1,6 +1,7 @@
-import { crc32c } from '@node-rs/crc32';
 import type { DiskFile } from '../../io/disk.ts';
+import { checksumOf } from '../disk/checksum.ts';
 import { type Extent, MAX_FILE_BYTES } from '../disk/extent.ts';
+import { copyRange, Span } from '../in-place.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import { freeRuns, type PageRun, type PageUsage } from './page-usage.ts';
 
@@ -27,6 +28,7 @@ export class BlockWriter {
   /** For each length in pages, the first run that may still be so long. */
   private readonly firstRuns: Map<number, number> = new Map();
   private readonly segmentPages: number;
+  private readonly whole: Span = new Span();
   private endPage: number;
 
   constructor(
@@ -40,9 +42,13 @@ export class BlockWriter {
     this.segmentPages = pagesFor(segmentBytes);
   }
 
-  write(lane: Lane, block: Uint8Array, checksum: number = crc32c(block)): Extent {
+  write(lane: Lane, block: Buffer): Extent {
+    return this.writeSpan(lane, this.whole.cover(block));
+  }
+
+  writeSpan(lane: Lane, block: Span, checksum: number = checksumOf(block.buffer, block.start, block.end)): Extent {
     const { length } = block;
-    const offset = length > this.segmentPages * PAGE_BYTES ? this.writeAlone(block) : this.pack(lane, block);
+    const offset = length > this.segmentPages * PAGE_BYTES ? this.writeAlone(block.view()) : this.pack(lane, block);
     this.usage.take(offset, length);
     return { offset, length, checksum };
   }
@@ -59,7 +65,7 @@ export class BlockWriter {
     return offset;
   }
 
-  private pack(lane: Lane, block: Uint8Array): number {
+  private pack(lane: Lane, block: Span): number {
     const segment = (this.segments[lane] ??= {
       buffer: Buffer.allocUnsafe(this.segmentPages * PAGE_BYTES),
       offset: 0,
@@ -72,7 +78,7 @@ export class BlockWriter {
       segment.offset = run.first * PAGE_BYTES;
       segment.capacity = run.count * PAGE_BYTES;
     }
-    segment.buffer.set(block, segment.length);
+    copyRange(segment.buffer, segment.length, block.buffer, block.start, block.end);
     segment.length += block.length;
     return segment.offset + segment.length - block.length;
   }

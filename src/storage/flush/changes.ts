@@ -1,28 +1,30 @@
 import { BinaryReader, BinaryWriter } from '../../io/binary.ts';
 import type { Extent } from '../disk/extent.ts';
 import { asBuffer } from '../in-place.ts';
-import { Chunk, offsetOfAddress, slotOfAddress } from '../memory/chunk.ts';
-import { compareRecords, type KeyRecord, Shape } from '../record.ts';
+import { Chunk, HEADER_BYTES, offsetOfAddress, slotOfAddress } from '../memory/chunk.ts';
+import { RecordOrder } from '../record-order.ts';
+import { compareKeys, KeyRecord, Shape } from '../record.ts';
 import { readLink, writeLink } from '../tree/node.ts';
 import type { FlushJob } from './job.ts';
 
-const BATCH_CHANGES = 1024;
-
-/** A key's new version. */
-export interface Change {
-  readonly record: KeyRecord;
-  /** As it is to be stored, so never open. */
-  readonly shape: Shape;
-  readonly payload: Buffer;
+/** The changes to one table from the index `start` up to `end`, in order. */
+export interface ChangeRun {
+  readonly order: RecordOrder;
+  readonly start: number;
+  readonly end: number;
 }
 
-/** The records of a frozen generation. They stay in its chunks, and become objects only a batch at a time. */
+/** The records of a frozen generation, by table and in order. They stay in its chunks, and are known by their addresses. */
 export class Changes {
+  readonly tables: Map<number, RecordOrder> = new Map();
   private readonly chunks: Chunk[] = [];
-  private readonly addresses: Map<number, number[]> = new Map();
   /** Where each open record's entry is in `trees`. */
   private readonly treeOffsets: Map<number, number> = new Map();
   private readonly trees: Buffer;
+  private readonly record: KeyRecord = KeyRecord.blank();
+  private readonly other: KeyRecord = KeyRecord.blank();
+  private readonly payload: BinaryWriter = new BinaryWriter();
+  private readonly closed: BinaryWriter = new BinaryWriter();
 
   constructor(
     job: FlushJob,
@@ -31,8 +33,9 @@ export class Changes {
     for (const { slot, memory, length } of job.chunks) {
       const chunk = new Chunk(slot, memory, length);
       this.chunks[slot] = chunk;
-      chunk.forEach((offset) => this.addressesOf(chunk.tableAt(offset)).push(chunk.addressOf(offset)));
+      chunk.forEach((offset) => this.orderOf(chunk.tableAt(offset)).add(chunk.positionAt(offset), chunk.addressOf(offset)));
     }
+    for (const order of this.tables.values()) order.sort();
 
     this.trees = asBuffer(job.trees);
     for (const reader = new BinaryReader(this.trees); !reader.done;) {
@@ -42,58 +45,48 @@ export class Changes {
     }
   }
 
-  get tables(): number[] {
-    return [...this.addresses.keys()];
+  /** A key's new version, which is never open. It is valid until the next call. */
+  at(order: RecordOrder, index: number): KeyRecord {
+    const address = order.records[index];
+    const record = this.moveTo(this.record, address);
+    record.position = order.positions[index];
+    return record.shape === Shape.open ? this.close(record, address) : record;
   }
 
-  get count(): number {
-    return [...this.addresses.values()].reduce((sum, addresses) => sum + addresses.length, 0);
-  }
-
-  addressesOf(table: number): number[] {
-    let addresses = this.addresses.get(table);
-    if (addresses === undefined) this.addresses.set(table, (addresses = []));
-    return addresses;
-  }
-
-  positionAt(address: number): number {
-    return this.chunks[slotOfAddress(address)].positionAt(offsetOfAddress(address));
-  }
-
-  /** Every `stride`th change. */
-  sample(stride: number): Change[] {
-    const picked = [...this.addresses.values()].flatMap((all) => all.filter((_, index) => index % stride === 0));
-    return picked.map((address) => this.changeAt(address));
-  }
-
-  /** These changes in order, a few at a time. */
-  *batches(addresses: number[]): Generator<Change[], void> {
-    addresses.sort(
-      (a, b) => this.positionAt(a) - this.positionAt(b) || compareRecords(this.recordAt(a), this.recordAt(b)),
-    );
-    for (let start = 0; start < addresses.length; start += BATCH_CHANGES) {
-      yield addresses.slice(start, start + BATCH_CHANGES).map((address) => this.changeAt(address));
+  /** About how much of the disk these changes make garbage of. */
+  replacedBytes({ order, start, end }: ChangeRun): number {
+    let bytes = 0;
+    for (let index = start; index < end; index++) {
+      const address = order.records[index];
+      bytes += this.chunks[slotOfAddress(address)].replacedBytesAt(offsetOfAddress(address));
     }
+    return bytes;
   }
 
-  replacedBytesAt(address: number): number {
-    return this.chunks[slotOfAddress(address)].replacedBytesAt(offsetOfAddress(address));
+  private orderOf(table: number): RecordOrder {
+    let order = this.tables.get(table);
+    if (order === undefined) {
+      order = new RecordOrder((a, b) => compareKeys(this.moveTo(this.record, a), this.moveTo(this.other, b)));
+      this.tables.set(table, order);
+    }
+    return order;
   }
 
-  private recordAt(address: number): KeyRecord {
-    return this.chunks[slotOfAddress(address)].recordAt(offsetOfAddress(address));
+  private moveTo(record: KeyRecord, address: number): KeyRecord {
+    return record.moveTo(this.chunks[slotOfAddress(address)].buffer, offsetOfAddress(address) + HEADER_BYTES);
   }
 
-  private changeAt(address: number): Change {
-    const record = this.recordAt(address);
-    if (record.shape !== Shape.open) return { record, shape: record.shape, payload: record.payload() };
-
+  /** Joins an open record and its tree. */
+  private close(record: KeyRecord, address: number): KeyRecord {
+    const { payload, closed } = this;
     const reader = new BinaryReader(this.trees, this.treeOffsets.get(address));
-    const shape = reader.uint8() as Shape;
+    const shape = reader.uint8();
     const tree = reader.block();
-    const payload = new BinaryWriter(record.length + tree.length + 32).block(record.payload());
+    payload.length = closed.length = 0;
+    payload.block(record.payload());
     if (shape === Shape.packed) payload.raw(tree);
     else writeLink(payload, readLink(new BinaryReader(tree), this.pages));
-    return { record, shape, payload: payload.view() };
+    record.copyHeadTo(closed, shape, payload.length);
+    return record.moveTo(closed.raw(payload.view()).buffer, 0);
   }
 }

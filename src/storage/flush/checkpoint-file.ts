@@ -48,8 +48,6 @@ export function encodeCheckpoint({ checkpoint, usage }: SavedCheckpoint): Buffer
   }
   writer.block(bytesOf(checkpoint.cleared)).varint(checkpoint.dictionaries.length);
   for (const dictionary of checkpoint.dictionaries) writer.bytes(dictionary);
-  writer.varint(checkpoint.prefixes.length);
-  for (const [prefix, slot] of checkpoint.prefixes) writer.bytes(prefix).uint8(slot);
   writeTransfer(writer, checkpoint.transfer);
   return writer.block(bytesOf(usage.view())).view();
 }
@@ -66,12 +64,11 @@ export function decodeCheckpoint(body: Buffer, number: number): SavedCheckpoint 
   });
   const cleared = readDirectory(reader);
   const dictionaries = readList(reader, () => reader.bytes());
-  const prefixes = readList(reader, () => [reader.bytes(), reader.uint8()] as const);
   const transfer = readTransfer(reader);
   const usage = new PageUsage(new Uint16Array(readArray(reader, Uint16Array.BYTES_PER_ELEMENT)));
   const { usedBytes } = usage;
   return {
-    checkpoint: { number, at, seed, spaces, directories, cleared, dictionaries, prefixes, transfer, usedBytes },
+    checkpoint: { number, at, seed, spaces, directories, cleared, dictionaries, transfer, usedBytes },
     usage,
   };
 }

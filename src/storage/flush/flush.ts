@@ -1,31 +1,25 @@
 import { type Checkpoint, directoryOfTable } from '../disk/checkpoint.ts';
-import {
-  type Directory,
-  directoryOf,
-  groupCount,
-  groupIndexOf,
-  groupsOf,
-  type GroupSummary,
-} from '../disk/directory.ts';
+import type { Compressors } from '../disk/codec.ts';
+import { type Directory, directoryOf, groupCount, groupEnd, groupsOf, type GroupSummary } from '../disk/directory.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Reader } from '../disk/reader.ts';
 import { asBuffer } from '../in-place.ts';
+import type { RecordOrder } from '../record-order.ts';
 import type { LayoutSettings } from '../settings.ts';
 import type { BlockWriter } from './block-writer.ts';
 import { Changes } from './changes.ts';
-import { Dictionaries, type Experience, MAX_DICTIONARY_VALUE_BYTES } from './dictionaries.ts';
+import { Compression } from './compression.ts';
 import { GroupWriter } from './group-writer.ts';
 import type { FlushJob, FlushTotals } from './job.ts';
 import { visitTreePages, writeTreePages } from './tree-pages.ts';
 
 /** One flush frees at most this many groups of cleared spaces, so that it never keeps writers waiting for long. */
 const MAX_GROUPS_DISCARDED = 256;
-const MAX_SAMPLES = 2048;
 
 export interface FlushTools {
   readonly reader: Reader;
   readonly blocks: BlockWriter;
-  readonly experience: Experience;
+  readonly compressors: Compressors;
   readonly layout: LayoutSettings;
 }
 
@@ -38,63 +32,51 @@ export interface Flushed {
 /** Writes the blocks that turn `base` into the job's state. It overwrites nothing that any kept checkpoint uses. */
 export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushTools): Flushed {
   const { reader, blocks, layout } = tools;
-  const dictionaries = new Dictionaries(base, tools.experience, layout.compression);
-  const writer = new GroupWriter(reader, blocks, dictionaries, layout.inlineBytes, base.seed);
-
+  const compression = new Compression(job, base.dictionaries, tools.compressors, layout.compression);
   for (const { extent, subtree } of job.garbage) {
     if (subtree) visitTreePages(reader, extent, (page) => blocks.usage.free(page));
     else blocks.usage.free(extent);
   }
+  const pages = writeTreePages(asBuffer(job.pages), blocks, compression);
+
+  const changes = new Changes(job, pages);
+  const { inlineBytes } = layout;
+  const writer = new GroupWriter({ reader, blocks, compression, changes, inlineBytes, seed: base.seed });
+  const write = (table: number): GroupSummary[] =>
+    writeTable(directoryOfTable(base, table), changes.tables.get(table), writer);
   const cleared = groupsOf(base.cleared);
   for (const group of cleared.splice(0, MAX_GROUPS_DISCARDED)) writer.discard(group);
 
-  const pages = writeTreePages(asBuffer(job.pages), blocks, dictionaries);
-  const changes = new Changes(job, pages);
-  if (layout.compression) learnFrom(changes, dictionaries, layout);
-
   // A cleared table takes its last changes too: only its records tell which trees are still its own to free.
   const liveTables = job.state.spaces.map((state) => state.table);
-  for (const table of new Set([...base.spaces.map((state) => state.table), ...changes.tables])) {
-    if (liveTables.includes(table)) continue;
-    for (const group of writeTable(directoryOfTable(base, table), table, changes, writer)) cleared.push(group);
+  for (const table of new Set([...base.spaces.map((state) => state.table), ...changes.tables.keys()])) {
+    if (!liveTables.includes(table)) for (const group of write(table)) cleared.push(group);
   }
-  const tables = liveTables.map((table) => writeTable(directoryOfTable(base, table), table, changes, writer));
+  const tables = liveTables.map(write);
   blocks.finish();
 
   const checkpoint = {
     ...job.state,
-    ...dictionaries.keep(tables.flat().reduce((mask, group) => mask | group.dictionaries, 0)),
+    dictionaries: compression.keep(tables.flat().reduce((mask, group) => mask | group.dictionaries, 0)),
     directories: tables.map(directoryOf),
     cleared: directoryOf(cleared),
     usedBytes: blocks.usage.usedBytes,
   };
-  const compression = {
-    compressionInputBytes: dictionaries.inputBytes,
-    compressionOutputBytes: dictionaries.outputBytes,
-  };
-  return { checkpoint, pages, compression };
+  const { inputBytes, outputBytes } = compression;
+  return { checkpoint, pages, compression: { compressionInputBytes: inputBytes, compressionOutputBytes: outputBytes } };
 }
 
-function learnFrom(changes: Changes, dictionaries: Dictionaries, layout: LayoutSettings): void {
-  const stride = Math.ceil(changes.count / MAX_SAMPLES);
-  const samples = changes
-    .sample(stride)
-    .filter(({ payload }) => payload.length > layout.inlineBytes && payload.length <= MAX_DICTIONARY_VALUE_BYTES);
-  dictionaries.learn(
-    samples.map(({ record, payload }) => ({ record, value: payload })),
-    stride,
-  );
-}
-
-function writeTable(directory: Directory, table: number, changes: Changes, writer: GroupWriter): GroupSummary[] {
-  const byGroup: (number[] | undefined)[] = Array.from({ length: Math.max(1, groupCount(directory)) });
-  for (const address of changes.addressesOf(table)) {
-    (byGroup[groupIndexOf(directory, changes.positionAt(address))] ??= []).push(address);
-  }
-
+function writeTable(directory: Directory, order: RecordOrder | undefined, writer: GroupWriter): GroupSummary[] {
   const groups = groupsOf(directory);
-  return byGroup.flatMap((addresses, index) => {
-    if (addresses !== undefined) return writer.apply(groups[index], changes, addresses);
-    return groups[index] ?? [];
-  });
+  if (order === undefined) return groups;
+
+  const written: GroupSummary[] = [];
+  for (let index = 0, end = 0; index < Math.max(1, groupCount(directory)); index++) {
+    const start = end;
+    const limit = groupEnd(directory, index);
+    while (end < order.count && order.positions[end] < limit) end++;
+    if (start === end) written.push(groups[index]);
+    else for (const group of writer.apply(groups[index], { order, start, end })) written.push(group);
+  }
+  return written;
 }

@@ -1,21 +1,21 @@
 import { BinaryWriter } from '../../io/binary.ts';
-import { FIRST_DICTIONARY } from '../disk/codec.ts';
 import type { GroupSummary } from '../disk/directory.ts';
-import { type Extent, writePointer } from '../disk/extent.ts';
-import { type Bucket, type Delta, Group } from '../disk/group.ts';
+import { GroupCursor } from '../disk/group-cursor.ts';
+import { Group } from '../disk/group.ts';
 import type { Reader } from '../disk/reader.ts';
-import { compareRecords, dueTimeOf, EXTERNAL, KeyRecord, Shape } from '../record.ts';
+import { compareKeys, compareRecords, KeyRecord, Shape } from '../record.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import { decodeTreePayload } from '../tree/payload.ts';
 import { type BlockWriter, Lane } from './block-writer.ts';
-import type { Change, Changes } from './changes.ts';
-import type { Dictionaries } from './dictionaries.ts';
+import type { ChangeRun, Changes } from './changes.ts';
+import type { Compression } from './compression.ts';
+import { type RecordBlock, RecordBlocks, summarize } from './record-blocks.ts';
 import { visitTreePages } from './tree-pages.ts';
 
 /** A group that outgrows this splits into groups of at least half as many. */
 const MAX_BUCKETS = 32;
 /** A group is rewritten at about this many deltas, or once they hold this share of its keys or have staled this of its bytes. */
-const MAX_DELTAS = 24;
+const MAX_DELTAS = 64;
 const MAX_DELTA_SHARE = 0.25;
 const MAX_STALE_SHARE = 0.3;
 /** A rewrite moves the group's values out of pages that are emptier than this, so that the pages come free. */
@@ -23,145 +23,155 @@ const MIN_FULLNESS = 0.8;
 /** A longer value has most of its pages to itself. */
 const MAX_MOVED_BYTES = PAGE_BYTES;
 
+export interface GroupTools {
+  readonly reader: Reader;
+  readonly blocks: BlockWriter;
+  readonly compression: Compression;
+  readonly changes: Changes;
+  readonly inlineBytes: number;
+  /** The seed that the existing groups were written with. */
+  readonly seed: number;
+}
+
 /** Applies changes to the groups of one flush. */
 export class GroupWriter {
-  private readonly block: BinaryWriter = new BinaryWriter(2 * PAGE_BYTES);
-  private readonly pointer: BinaryWriter = new BinaryWriter();
+  private readonly old: GroupCursor;
+  private readonly buckets: RecordBlocks;
+  private readonly deltas: RecordBlocks;
+  /** The records that the group being rewritten keeps, one after another. */
+  private readonly survivors: BinaryWriter = new BinaryWriter();
+  private readonly survivorPositions: number[] = [];
+  private readonly survivor: KeyRecord = KeyRecord.blank();
 
-  constructor(
-    private readonly reader: Reader,
-    private readonly blocks: BlockWriter,
-    private readonly dictionaries: Dictionaries,
-    private readonly inlineBytes: number,
-    /** The seed that the existing groups were written with. */
-    private readonly seed: number,
-  ) {}
+  constructor(private readonly tools: GroupTools) {
+    this.old = new GroupCursor(tools.reader.data, tools.seed, (hidden) => this.freeValue(hidden));
+    this.buckets = new RecordBlocks(tools.blocks, Lane.bucket);
+    this.deltas = new RecordBlocks(tools.blocks, Lane.delta);
+  }
 
   /** Returns the groups that take the place of this one: several if it splits, and none if it is left empty. */
-  apply(summary: GroupSummary | undefined, changes: Changes, addresses: number[]): GroupSummary[] {
-    if (summary === undefined) return this.rewrite(0, [], changes.batches(addresses));
+  apply(summary: GroupSummary | undefined, run: ChangeRun): GroupSummary[] {
+    if (summary === undefined) return this.rewrite(undefined, run);
 
-    const group = this.reader.group(summary);
-    const staleBytes = addresses.reduce((sum, address) => sum + changes.replacedBytesAt(address), 0);
-    if (isDueForRewrite(summary, group, addresses.length, staleBytes)) {
-      return this.rewrite(summary.start, this.dissolve(summary), changes.batches(addresses));
-    }
-    const records: KeyRecord[] = [];
-    for (const batch of changes.batches(addresses)) records.push(...this.store(batch));
-    return [this.append(summary, group, records, staleBytes)];
+    const group = this.tools.reader.group(summary);
+    const staleBytes = this.tools.changes.replacedBytes(run);
+    return isDueForRewrite(summary, group, run.end - run.start, staleBytes)
+      ? this.rewrite(summary, run)
+      : [this.append(summary, group, run, staleBytes)];
   }
 
   /** Frees a group of a cleared space, with its values and trees. */
   discard(summary: GroupSummary): void {
-    for (const record of this.dissolve(summary)) {
+    const { reader, blocks } = this.tools;
+    for (let record = this.dissolve(summary); record !== undefined; record = this.old.next()) {
       this.freeValue(record);
       if (record.shape !== Shape.paged) continue;
       const { root } = decodeTreePayload(Shape.paged, record.payload());
-      visitTreePages(this.reader, root.extent!, (extent) => this.blocks.usage.free(extent));
+      visitTreePages(reader, root.extent!, (extent) => blocks.usage.free(extent));
     }
   }
 
-  /** Writes the long values to a segment, and returns the records as the disk is to hold them. */
-  private store(changes: readonly Change[]): KeyRecord[] {
-    const writer = new BinaryWriter(changes.length * 64);
-    const starts = changes.map(({ record, shape, payload }) => {
-      const start = writer.length;
-      if (payload.length <= this.inlineBytes || shape === Shape.paged) {
-        record.rewriteTo(writer, shape, payload);
-      } else {
-        const { codec, stored } = this.dictionaries.encode(record, payload);
-        this.point(writer, record, shape, this.blocks.write(Lane.value, stored), codec);
-      }
-      return start;
-    });
-    return starts.map((start, index) => new KeyRecord(writer.buffer, start, changes[index].record.position));
+  private append(summary: GroupSummary, group: Group, { order, start, end }: ChangeRun, staleBytes: number): GroupSummary {
+    const { blocks, changes } = this.tools;
+    for (let index = start; index < end; index++) this.store(changes.at(order, index), this.deltas);
+    const deltas = this.deltas.finish();
+    blocks.usage.free(summary);
+    const index = blocks.write(Lane.index, group.encodeWith(deltas, order.positions.subarray(start, end), staleBytes));
+    return summarize(summary.start, index, [summary, ...deltas]);
   }
 
-  private point(writer: BinaryWriter, record: KeyRecord, shape: Shape, extent: Extent, codec: number): void {
-    this.pointer.length = 0;
-    record.rewriteTo(writer, shape | EXTERNAL, writePointer(this.pointer, extent, codec).view());
-  }
-
-  private append(summary: GroupSummary, group: Group, records: readonly KeyRecord[], staleBytes: number): GroupSummary {
-    const runs = new Runs();
-    for (const record of records) runs.add(record);
-    const deltas = runs.all.map((run): Delta => ({ ...this.writeRecords(Lane.delta, run), count: run.length }));
-    const positions = records.map((record) => record.position);
-    this.blocks.usage.free(summary);
-    const index = this.blocks.write(Lane.index, group.encodeWith(deltas, positions, staleBytes));
-    const totals = new Totals(summary);
-    totals.add(records);
-    return totals.summary(summary.start, index);
-  }
-
-  /** Frees a group's blocks and its hidden values, and returns its keys. */
-  private dissolve(summary: GroupSummary): KeyRecord[] {
-    const { usage } = this.blocks;
-    const group = this.reader.group(summary);
-    const records: KeyRecord[] = [];
-    for (const bucket of this.reader.buckets(group, 0, this.seed, (old) => this.freeValue(old))) {
-      for (const record of bucket) records.push(record);
-    }
+  /** Frees a group's blocks, and returns its first key. `old` has the rest, and frees the hidden values on its way. */
+  private dissolve(summary: GroupSummary): KeyRecord | undefined {
+    const { usage } = this.tools.blocks;
+    const group = this.tools.reader.group(summary);
     for (let index = 0; index < group.bucketCount; index++) usage.free(group.bucket(index));
     for (let index = 0; index < group.deltaCount; index++) usage.free(group.delta(index));
     usage.free(summary);
-    return records;
+    this.old.open(group);
+    return this.old.next();
+  }
+
+  /**
+   * Gathers the keys that the changes leave alone, and frees the values of the rest. Only then does it show which pages
+   * are left so empty that their values should move.
+   */
+  private gatherSurvivors(summary: GroupSummary, { order, start, end }: ChangeRun): void {
+    const { changes } = this.tools;
+    let index = start;
+    for (let old = this.dissolve(summary); old !== undefined; old = this.old.next()) {
+      while (index < end && order.positions[index] < old.position) index++;
+      let isReplaced = false;
+      for (let at = index; at < end && order.positions[at] === old.position; at++) {
+        isReplaced ||= compareKeys(old, changes.at(order, at)) === 0;
+      }
+      if (isReplaced) {
+        this.freeValue(old);
+      } else {
+        this.survivorPositions.push(old.position);
+        old.copyTo(this.survivors);
+      }
+    }
+  }
+
+  private rewrite(summary: GroupSummary | undefined, run: ChangeRun): GroupSummary[] {
+    const { survivors, survivorPositions: positions, survivor } = this;
+    survivors.length = positions.length = 0;
+    if (summary !== undefined) this.gatherSurvivors(summary, run);
+
+    let kept = 0;
+    let offset = 0;
+    for (let index = run.start; index <= run.end; index++) {
+      const change = index < run.end ? this.tools.changes.at(run.order, index) : undefined;
+      for (; kept < positions.length; kept++, offset = survivor.end) {
+        if (change !== undefined && positions[kept] > change.position) break;
+        survivor.moveTo(survivors.buffer, offset).position = positions[kept];
+        if (change !== undefined && compareRecords(survivor, change) > 0) break;
+        this.keep(survivor);
+      }
+      if (change !== undefined && change.shape !== Shape.deleted) this.store(change, this.buckets);
+    }
+    return this.writeGroups(summary?.start ?? 0, this.buckets.finish());
+  }
+
+  /** Writes a long value to a segment, and adds the record as the disk is to hold it. */
+  private store(change: KeyRecord, records: RecordBlocks): void {
+    const { blocks, compression, inlineBytes } = this.tools;
+    const { shape } = change;
+    const isShort = change.end - change.payloadStart <= inlineBytes && shape !== Shape.compressed;
+    if (isShort || shape === Shape.paged) return records.add(change);
+
+    const { codec, stored } = compression.encodeValue(change);
+    const value = blocks.writeSpan(Lane.value, stored);
+    records.addExternal(change, shape === Shape.compressed ? Shape.plain : shape, value, codec);
+  }
+
+  private keep(record: KeyRecord): void {
+    if (!record.external) return this.buckets.add(record);
+    const { reader, blocks } = this.tools;
+    const pointer = record.pointer();
+    if (pointer.length > MAX_MOVED_BYTES || blocks.usage.fullnessAround(pointer) >= MIN_FULLNESS) {
+      return this.buckets.add(record);
+    }
+    const moved = blocks.writeSpan(Lane.movedValue, reader.storedValue(pointer), pointer.checksum);
+    blocks.usage.free(pointer);
+    this.buckets.addExternal(record, record.shape, moved, pointer.codec);
   }
 
   private freeValue(record: KeyRecord): void {
-    if (record.external) this.blocks.usage.free(record.pointer());
+    if (record.external) this.tools.blocks.usage.free(record.pointer());
   }
 
-  private moveIfSparse(record: KeyRecord): KeyRecord {
-    if (!record.external) return record;
-    const { usage } = this.blocks;
-    const pointer = record.pointer();
-    if (pointer.length > MAX_MOVED_BYTES || usage.fullnessAround(pointer) >= MIN_FULLNESS) return record;
-
-    const extent = this.blocks.write(Lane.movedValue, this.reader.storedValue(pointer), pointer.checksum);
-    usage.free(pointer);
-    const writer = new BinaryWriter(record.length + 16);
-    this.point(writer, record, record.shape, extent, pointer.codec);
-    return new KeyRecord(writer.buffer, 0, record.position);
-  }
-
-  /** A first load brings a whole generation to one group, so full groups are written as the changes stream in. */
-  private rewrite(start: number, old: readonly KeyRecord[], batches: Iterable<Change[]>): GroupSummary[] {
-    const groups: GroupSummary[] = [];
-    const runs = new Runs();
-    const keep = (record: KeyRecord): void => {
-      if (record.shape !== Shape.deleted) runs.add(record);
-    };
-
-    let next = 0;
-    for (const batch of batches) {
-      for (const record of this.store(batch)) {
-        while (next < old.length && compareRecords(old[next], record) < 0) keep(this.moveIfSparse(old[next++]));
-        if (next < old.length && compareRecords(old[next], record) === 0) this.freeValue(old[next++]);
-        keep(record);
-      }
-      while (runs.all.length > 2 * MAX_BUCKETS) groups.push(this.writeGroup(runs.all.splice(0, MAX_BUCKETS * 0.75)));
-    }
-    while (next < old.length) keep(this.moveIfSparse(old[next++]));
-
-    for (let left = Math.ceil(runs.all.length / MAX_BUCKETS); left > 0; left--) {
-      groups.push(this.writeGroup(runs.all.splice(0, Math.ceil(runs.all.length / left))));
-    }
-    // The first group of a space also takes the keys before its start, and the starts must stay in order.
-    return groups.map((group, index) => (index === 0 && start < group.start ? { ...group, start } : group));
-  }
-
-  private writeGroup(runs: readonly KeyRecord[][]): GroupSummary {
-    const buckets = runs.map((run): Bucket => ({ ...this.writeRecords(Lane.bucket, run), start: run[0].position }));
-    const totals = new Totals();
-    for (const run of runs) totals.add(run);
-    return totals.summary(buckets[0].start, this.blocks.write(Lane.index, Group.encode(buckets, totals.keyCount)));
-  }
-
-  private writeRecords(lane: Lane, records: readonly KeyRecord[]): Extent {
-    this.block.length = 0;
-    for (const record of records) record.copyTo(this.block);
-    return this.blocks.write(lane, this.block.view());
+  private writeGroups(start: number, buckets: readonly RecordBlock[]): GroupSummary[] {
+    // Groups that were born nearly full would all split at their first rewrite.
+    const count = Math.ceil(buckets.length / (buckets.length > 2 * MAX_BUCKETS ? 0.75 * MAX_BUCKETS : MAX_BUCKETS));
+    const boundary = (index: number): number => Math.floor((buckets.length * index) / count);
+    return Array.from({ length: count }, (_, index) => {
+      const own = buckets.slice(boundary(index), boundary(index + 1));
+      const keyCount = own.reduce((sum, bucket) => sum + bucket.count, 0);
+      const extent = this.tools.blocks.write(Lane.index, Group.encode(own, keyCount));
+      // The first group of a space also takes the keys before its start, and the starts must stay in order.
+      return summarize(index === 0 ? Math.min(start, own[0].start) : own[0].start, extent, own);
+    });
   }
 }
 
@@ -174,52 +184,4 @@ function isDueForRewrite(summary: GroupSummary, group: Group, changeCount: numbe
     group.deltaKeys + changeCount > group.bucketKeys * MAX_DELTA_SHARE * spread ||
     group.staleBytes + staleBytes > summary.diskBytes * MAX_STALE_SHARE * spread
   );
-}
-
-/** Cuts sorted records into runs that fit a page. Keys that share a position stay together. */
-class Runs {
-  readonly all: KeyRecord[][] = [];
-  private last: KeyRecord[] = [];
-  private lastBytes: number = PAGE_BYTES;
-
-  add(record: KeyRecord): void {
-    if (this.lastBytes + record.length > PAGE_BYTES && record.position !== this.last.at(-1)?.position) {
-      this.all.push((this.last = []));
-      this.lastBytes = 0;
-    }
-    this.last.push(record);
-    this.lastBytes += record.length;
-  }
-}
-
-/** Adds records up to a group's summary. */
-class Totals {
-  keyCount: number;
-  private diskBytes: number;
-  private dueAt: number;
-  private dictionaries: number;
-
-  constructor(before?: GroupSummary) {
-    this.keyCount = before?.keyCount ?? 0;
-    this.diskBytes = before?.diskBytes ?? 0;
-    this.dueAt = before?.dueAt ?? Infinity;
-    this.dictionaries = before?.dictionaries ?? 0;
-  }
-
-  add(records: readonly KeyRecord[]): void {
-    for (const record of records) {
-      this.keyCount += record.shape === Shape.deleted ? -1 : 1;
-      this.diskBytes += record.length;
-      this.dueAt = Math.min(this.dueAt, dueTimeOf(record));
-      if (!record.external) continue;
-      const { length, codec } = record.pointer();
-      this.diskBytes += length;
-      if (codec >= FIRST_DICTIONARY) this.dictionaries |= 1 << (codec - FIRST_DICTIONARY);
-    }
-  }
-
-  summary(start: number, { offset, length, checksum }: Extent): GroupSummary {
-    const { keyCount, diskBytes, dueAt, dictionaries } = this;
-    return { start, offset, length, checksum, keyCount, diskBytes, dueAt, dictionaries };
-  }
 }

@@ -1,4 +1,6 @@
 import { BinaryWriter } from '../../io/binary.ts';
+import type { Bytes } from '../../io/bytes.ts';
+import type { Choice } from '../dictionaries/choices.ts';
 import type { Checkpoint, StoreState } from '../disk/checkpoint.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Generation } from '../memory/generation.ts';
@@ -20,6 +22,9 @@ export interface FlushJob {
   /** For each open record: its address, its shape on the disk, and its leaf or its root's link as a block. */
   readonly trees: Uint8Array;
   readonly garbage: readonly Garbage[];
+  readonly choices: readonly Choice[];
+  /** The dictionaries that the codecs of its compressed records name. */
+  readonly carried: readonly Bytes[];
 }
 
 export type FlushTotals = Pick<StoreStats, 'writtenBytes' | 'compressionInputBytes' | 'compressionOutputBytes'>;
@@ -41,7 +46,7 @@ export interface PreparedJob {
 const WRITER_BYTES = 8192;
 
 /** Every earlier generation must have been flushed, so that a link with no extent is this one's to save. */
-export function prepareJob(generation: Generation, state: StoreState, base: number | undefined): PreparedJob {
+export function prepareJob(generation: Generation, outline: Pick<FlushJob, 'base' | 'state' | 'choices'>): PreparedJob {
   const numbers = new Map<Link, number>();
   const pages = new BinaryWriter(WRITER_BYTES);
   const trees = new BinaryWriter(WRITER_BYTES);
@@ -62,7 +67,7 @@ export function prepareJob(generation: Generation, state: StoreState, base: numb
   const chunks = generation.chunks.map(({ slot, memory, length }) => ({ slot, memory, length }));
   const garbage = generation.draft.garbage();
   return {
-    job: { base, state, chunks, pages: pages.view(), trees: trees.view(), garbage },
+    job: { ...outline, chunks, pages: pages.view(), trees: trees.view(), garbage, carried: generation.carried ?? [] },
     links: [...numbers.keys()],
   };
 }

@@ -1,12 +1,13 @@
 import { BinaryReader, BinaryWriter } from '../../io/binary.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Reader } from '../disk/reader.ts';
+import { appendRange } from '../in-place.ts';
 import { type Branch, isLeafPage, readPage, writePage } from '../tree/node.ts';
 import { type BlockWriter, Lane } from './block-writer.ts';
-import type { Dictionaries } from './dictionaries.ts';
+import type { Compression } from './compression.ts';
 
 /** Writes a job's new pages, with each link turned from a page's number into its extent, and returns the extents. */
-export function writeTreePages(pages: Buffer, blocks: BlockWriter, dictionaries: Dictionaries): Extent[] {
+export function writeTreePages(pages: Buffer, blocks: BlockWriter, compression: Compression): Extent[] {
   const written: Extent[] = [];
   const branch = new BinaryWriter();
   const block = new BinaryWriter();
@@ -17,9 +18,10 @@ export function writeTreePages(pages: Buffer, blocks: BlockWriter, dictionaries:
       writePage(branch, readPage(page, written));
       page = branch.view();
     }
-    const { codec, stored } = dictionaries.compress(page);
+    const { codec, stored } = compression.encodePage(page);
     block.length = 0;
-    written.push(blocks.write(Lane.tree, block.uint8(codec).raw(stored).view()));
+    appendRange(block.uint8(codec), stored.buffer, stored.start, stored.end);
+    written.push(blocks.write(Lane.tree, block.view()));
   }
   return written;
 }

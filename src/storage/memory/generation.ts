@@ -1,3 +1,4 @@
+import type { Bytes } from '../../io/bytes.ts';
 import { Draft } from '../tree/draft.ts';
 import type { DraftTree } from '../tree/draft-tree.ts';
 import type { Pages } from '../tree/pages.ts';
@@ -11,6 +12,8 @@ export class Generation {
   readonly trees: Map<number, DraftTree> = new Map();
   readonly positions: Map<number, PositionList> = new Map();
   readonly draft: Draft;
+  /** The dictionaries that its compressed records name. Undefined unless it has taken in a transfer. */
+  carried: Bytes[] | undefined = undefined;
   chunkBytes: number = 0;
   /** Recovery would replay every one of these, even those that took no more memory. */
   changes: number = 0;

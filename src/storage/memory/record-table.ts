@@ -133,7 +133,9 @@ export class RecordTable {
     }
     for (const chunk of generation.chunks) {
       chunk.generation = undefined;
-      this.evictable.push(chunk);
+      // Nobody has asked for what a transfer brought, and its compressed records mean nothing without the generation.
+      if (generation.carried === undefined) this.evictable.push(chunk);
+      else this.evict(chunk);
     }
     this.evictDownTo(this.budget.recordBytes);
   }
@@ -194,8 +196,10 @@ export class RecordTable {
   }
 
   private evictDownTo(limitBytes: number): void {
-    while (this.evictable.length > 0 && this.bytes > limitBytes) {
-      const chunk = this.evictable.shift()!;
+    while (this.evictable.length > 0 && this.bytes > limitBytes) this.evict(this.evictable.shift()!);
+  }
+
+  private evict(chunk: Chunk): void {
       chunk.forEach((offset) => this.index.remove(hashAt(chunk, offset), chunk.addressOf(offset)));
       if (chunk === this.cacheHead) this.cacheHead = undefined;
       this.chunks[chunk.slot] = undefined;
@@ -203,7 +207,6 @@ export class RecordTable {
       this.heldBytes -= chunk.buffer.length;
       const isWanted = this.heldBytes + this.spareMemory.length * this.chunkBytes < this.budget.recordBytes;
       if (isWanted && chunk.buffer.length === this.chunkBytes) this.spareMemory.push(chunk.memory);
-    }
   }
 
   private chunkOf(address: number): Chunk {

@@ -1,6 +1,9 @@
 import { DecodeError } from '../../io/binary.ts';
+import { type Bytes, fromBuffer, toBuffer } from '../../io/bytes.ts';
 import { compareLogPositions, ORIGIN } from '../../io/log-position.ts';
 import type { Checkpointer } from '../checkpointer.ts';
+import { Codec, Decompressor, FIRST_DICTIONARY, MAX_DICTIONARIES } from '../disk/codec.ts';
+import { Span } from '../in-place.ts';
 import type { KeyEditor } from '../key-editor.ts';
 import type { Layers } from '../layers.ts';
 import type { Lookup } from '../lookup.ts';
@@ -13,12 +16,14 @@ import {
   SPACE_COUNT,
   type TransferPlan,
 } from '../store.ts';
-import { decodeChunk, type SnapshotRecord } from './chunk-format.ts';
+import { decodeChunk, type DecodedChunk, type SnapshotRecord } from './chunk-format.ts';
 
 const DELETE_STEP_KEYS = 4096;
 
 /** Turns snapshot chunks into ordinary changes. Progress is part of the state, so each checkpoint saves it with the data. */
 export class Receiver {
+  private readonly decompressor: Decompressor = new Decompressor();
+
   constructor(
     private readonly layers: Layers,
     private readonly keys: Pick<Keys, 'get' | 'scan'>,
@@ -49,7 +54,7 @@ export class Receiver {
     const { layers, checkpointer } = this;
     const { transfer } = layers;
     if (transfer === undefined) throw new Error('a snapshot chunk came while no transfer was under way');
-    const records = this.decode(data);
+    const chunk = this.decode(data);
 
     // What the store held is deleted just ahead of what replaces it, so a resumed transfer has nothing to catch up on.
     const replaced = {
@@ -57,7 +62,7 @@ export class Receiver {
       end: next === undefined ? transfer.range.end : firstUntouched(next),
     };
     if (!isWhole(transfer.range)) this.deleteAll(replaced);
-    this.apply(records, replaced);
+    this.apply(chunk, replaced);
 
     if (next === undefined) {
       layers.transfer = undefined;
@@ -86,16 +91,18 @@ export class Receiver {
   }
 
   /** Checks, before anything changes, that each run of elements goes on from where its tree ends. */
-  private decode(data: Buffer, spaceCount: number = SPACE_COUNT): SnapshotRecord[] {
-    const records = decodeChunk(data).filter(({ space }) => space < spaceCount);
-    for (const [index, record] of records.entries()) {
+  private decode(data: Buffer, spaceCount: number = SPACE_COUNT): DecodedChunk {
+    const chunk = decodeChunk(data);
+    const records = chunk.records.filter(({ space }) => space < spaceCount);
+    for (let index = 0; index < records.length; index++) {
+      const record = records[index];
       if (record.type === 'elements' && record.rank !== this.sizeBefore(record, records[index - 1])) {
         throw new DecodeError(
           `a snapshot chunk has elements from rank ${record.rank}, which is not where their tree ends`,
         );
       }
     }
-    return records;
+    return { ...chunk, records };
   }
 
   private sizeBefore({ space, key }: SnapshotRecord, previous: SnapshotRecord | undefined): number | undefined {
@@ -105,7 +112,8 @@ export class Receiver {
   }
 
   /** The store is known to hold no keys in the range `vacant`. */
-  private apply(records: readonly SnapshotRecord[], vacant?: PositionRange): void {
+  private apply({ records, dictionaries }: DecodedChunk, vacant?: PositionRange): void {
+    const codecs = this.carry(dictionaries);
     for (const record of records) {
       const { space, key } = record;
       const target = this.lookup.target(space, key);
@@ -115,12 +123,29 @@ export class Receiver {
       if (record.type === 'elements') {
         const tree = this.editor.edit(space, key);
         for (const element of record.elements) tree.append(element.key, element.value);
-      } else if (record.treeSize === undefined) {
-        this.editor.put(space, key, record, record.body);
-      } else {
+      } else if (record.treeSize !== undefined) {
         this.editor.create(space, key, record, record.body);
+      } else if (record.codec === Codec.raw) {
+        this.editor.put(space, key, record, record.body);
+      } else if (codecs[record.codec] !== undefined) {
+        this.editor.putCompressed(space, key, record, codecs[record.codec] + record.body);
+      } else {
+        const value = this.decompressor.decompress(new Span().cover(toBuffer(record.body)), record.codec, dictionaries);
+        this.editor.put(space, key, record, fromBuffer(value));
       }
     }
+  }
+
+  /** Hands a chunk's dictionaries to the active generation. For each of its codecs, returns the byte that names it there, if any. */
+  private carry(dictionaries: readonly Bytes[]): (Bytes | undefined)[] {
+    const carried = (this.layers.active.carried ??= []);
+    const codecs = dictionaries.map((dictionary) => {
+      if (dictionary === '') return undefined;
+      if (!carried.includes(dictionary) && carried.length < MAX_DICTIONARIES) carried.push(dictionary);
+      const index = carried.indexOf(dictionary);
+      return index < 0 ? undefined : String.fromCharCode(FIRST_DICTIONARY + index);
+    });
+    return [undefined, String.fromCharCode(Codec.zstd), ...codecs];
   }
 
   private mark(): void {

@@ -2,6 +2,7 @@ import { UnreadableFileError } from '../../io/disk.ts';
 import type { Checkpoint } from '../disk/checkpoint.ts';
 import { groupAt, groupEnd, groupIndexOf, groupStart } from '../disk/directory.ts';
 import type { Extent } from '../disk/extent.ts';
+import { GroupCursor } from '../disk/group-cursor.ts';
 import type { Reader } from '../disk/reader.ts';
 import { visitTreePages } from '../flush/tree-pages.ts';
 import { POSITION_COUNT } from '../position.ts';
@@ -18,6 +19,7 @@ export interface ScrubResult extends ScrubStep {
 export function scrubCheckpoint(reader: Reader, checkpoint: Checkpoint, from: number, maxBytes: number): ScrubResult {
   const directories = checkpoint.directories.filter((directory) => directory.length > 0);
   const damaged: PositionRange[] = [];
+  const cursor = new GroupCursor(reader.data, checkpoint.seed);
   let fault: string | undefined;
   let next = from;
   let bytes = 0;
@@ -30,7 +32,7 @@ export function scrubCheckpoint(reader: Reader, checkpoint: Checkpoint, from: nu
       // A group that began earlier was checked on the way here.
       if (range.start < next && next !== from) continue;
       try {
-        bytes += checkGroup(reader, groupAt(directory, index), checkpoint.seed);
+        bytes += checkGroup(reader, cursor, groupAt(directory, index));
       } catch (error) {
         if (!(error instanceof UnreadableFileError)) throw error;
         damaged.push(range);
@@ -42,18 +44,17 @@ export function scrubCheckpoint(reader: Reader, checkpoint: Checkpoint, from: nu
   return { next, bytes, damaged, fault };
 }
 
-function checkGroup(reader: Reader, index: Extent, seed: number): number {
+function checkGroup(reader: Reader, cursor: GroupCursor, index: Extent): number {
   let bytes = index.length;
   const check = (extent: Extent): void => {
     bytes += reader.storedValue(extent).length;
   };
-  for (const records of reader.buckets(reader.group(index), 0, seed)) {
-    for (const record of records) {
-      bytes += record.length;
-      if (record.external) check(record.pointer());
-      if (record.shape !== Shape.paged) continue;
-      visitTreePages(reader, decodeTreePayload(Shape.paged, record.payload()).root.extent!, check);
-    }
+  cursor.open(reader.group(index));
+  for (let record = cursor.next(); record !== undefined; record = cursor.next()) {
+    bytes += record.length;
+    if (record.external) check(record.pointer());
+    if (record.shape !== Shape.paged) continue;
+    visitTreePages(reader, decodeTreePayload(Shape.paged, record.payload()).root.extent!, check);
   }
   return bytes;
 }

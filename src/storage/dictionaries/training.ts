@@ -4,7 +4,8 @@ import { type Bytes, fromBuffer, toBuffer } from '../../io/bytes.ts';
 import { firstIndexWhere } from '../search.ts';
 import { describeFseTable, describeHuffmanTable } from './entropy-tables.ts';
 
-const MAX_CONTENT_BYTES = 32 * 1024;
+/** With its tables and its prefix, a dictionary stays under the 32 KiB that a string may have as its key's body. */
+const MAX_CONTENT_BYTES = 31 * 1024;
 /** The content takes at most this share of the samples, so that a small store gets a small dictionary. */
 const MAX_CONTENT_SHARE = 0.4;
 /** How much of the other samples is parsed to learn what the content leaves to be encoded. */
@@ -89,6 +90,7 @@ export function trainDictionary(samples: readonly Buffer[]): Bytes {
   // zstd would take plain content that began with its magic number for a dictionary with tables.
   let content = '\0';
   while (content.length < Math.min(MAX_CONTENT_BYTES, totalBytes * MAX_CONTENT_SHARE)) content += values.pop();
+  content = content.slice(0, MAX_CONTENT_BYTES);
 
   const statistics = new Statistics(content);
   for (let parsedBytes = 0; values.length > 0 && parsedBytes < MAX_PARSED_BYTES;) {
