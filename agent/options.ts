@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { Command, InvalidArgumentError } from 'commander';
-import { parseAddress } from '../src/peer/address.ts';
+import { parseAddress } from '../src/io/address.ts';
 import { MAX_SHARDS } from '../src/spec/autoscale.ts';
 import { MAX_PORT, wholeNumber } from '../src/spec/flags.ts';
 import { PORTS } from '../src/spec/names.ts';

@@ -1,4 +1,4 @@
-import { formatAddress } from '../src/peer/address.ts';
+import { formatAddress } from '../src/io/address.ts';
 import { type ClusterState, type MemberState, type ShardState, UNREACHABLE } from './cluster-state.ts';
 import { printable, table } from './terminal.ts';
 

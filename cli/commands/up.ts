@@ -4,7 +4,7 @@ import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Command } from 'commander';
-import { formatAddress } from '../../src/peer/address.ts';
+import { formatAddress } from '../../src/io/address.ts';
 import { answer } from '../../src/peer/admin.ts';
 import { PeerPort } from '../../src/peer/peer-port.ts';
 import type { ClusterManifest } from '../../src/spec/cluster.ts';

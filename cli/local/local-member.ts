@@ -1,4 +1,4 @@
-import { formatAddress } from '../../src/peer/address.ts';
+import { formatAddress } from '../../src/io/address.ts';
 import { settingsReadAtStart } from '../../src/spec/agent-settings.ts';
 import type { ClusterManifest, ClusterSpec } from '../../src/spec/cluster.ts';
 import { ordinalOf } from '../../src/spec/names.ts';

@@ -39,10 +39,6 @@ export function parseRedisUrl(text: string, { password, ca }: Secrets = {}): Con
   };
 }
 
-export function nameOfAddress({ host, port }: ConnectOptions): string {
-  return `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
-}
-
 function percentDecoded(text: string): string {
   if (/%(?![\da-f]{2})/i.test(text)) throw new ImportError('in a URL, write % as %25');
   return Buffer.from(

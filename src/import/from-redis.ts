@@ -1,6 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { formatAddress } from '../io/address.ts';
 import type { ConnectOptions } from '../resp/client.ts';
-import { ImportError, nameOfAddress } from './address.ts';
+import { ImportError } from './address.ts';
 import type { StreamPosition } from './bookmark.ts';
 import { CommandStream } from './command-stream.ts';
 import type { Destination } from './destination.ts';
@@ -38,7 +39,7 @@ export class LiveImport {
     private readonly destination: Destination,
     private readonly options: ImportOptions,
   ) {
-    this.source = nameOfAddress(address);
+    this.source = formatAddress(address);
     this.probe = new SourceProbe(address);
   }
 

@@ -1,10 +1,11 @@
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
+import { formatAddress } from '../io/address.ts';
 import { type Bytes, fromBuffer, fromText, toText } from '../io/bytes.ts';
 import type { ConnectOptions } from '../resp/client.ts';
 import { encodeRequest } from '../resp/encoder.ts';
 import { MAX_LINE_BYTES } from '../resp/request-decoder.ts';
-import { ImportError, nameOfAddress } from './address.ts';
+import { ImportError } from './address.ts';
 import type { StreamPosition } from './bookmark.ts';
 
 /** Redis pings its replicas every 10 s, and sends a line break every second while it prepares a snapshot. */
@@ -88,7 +89,7 @@ export class ReplicationLink {
     const line = await this.readLine();
     if (PASSING_ERROR.test(line)) throw new Error(toText(line.slice(1)));
     if (line.startsWith('-'))
-      throw new ImportError(`${nameOfAddress(this.address)} refused ${request[0]}: ${toText(line.slice(1))}`);
+      throw new ImportError(`${formatAddress(this.address)} refused ${request[0]}: ${toText(line.slice(1))}`);
     return line;
   }
 
@@ -108,7 +109,7 @@ export class ReplicationLink {
 
   private unexpected(answer: Bytes): ImportError {
     return new ImportError(
-      `${nameOfAddress(this.address)} does not answer as a Redis server does: ${toText(answer.slice(0, 80))}`,
+      `${formatAddress(this.address)} does not answer as a Redis server does: ${toText(answer.slice(0, 80))}`,
     );
   }
 }

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { formatAddress } from '../io/address.ts';
 import type { Bytes } from '../io/bytes.ts';
 import { REQUEST_LIMITS, UNAUTHENTICATED_LIMITS, type RequestLimits } from '../resp/request-decoder.ts';
 import type { Credentials } from './acl/users.ts';
@@ -151,8 +152,8 @@ export class Server {
     return {
       id: this.nextId++,
       port,
-      address: formatAddress(socket.remoteAddress, socket.remotePort),
-      localAddress: formatAddress(socket.localAddress, socket.localPort),
+      address: describeEnd(socket.remoteAddress, socket.remotePort),
+      localAddress: describeEnd(socket.localAddress, socket.localPort),
       connectedAtMs: Date.now(),
       userName: undefined,
       database: 0,
@@ -190,7 +191,6 @@ export class Server {
   }
 }
 
-function formatAddress(host: string = '', port: number = 0): string {
-  const plain = host.replace(/^::ffff:(?=\d+\.)/, '');
-  return plain.includes(':') ? `[${plain}]:${port}` : `${plain}:${port}`;
+function describeEnd(host: string = '', port: number = 0): string {
+  return formatAddress({ host: host.replace(/^::ffff:(?=\d+\.)/, ''), port });
 }

@@ -3,7 +3,7 @@ import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import tls from 'node:tls';
 import { WebSocket, WebSocketServer } from 'ws';
-import { formatAddress, parseAddress } from '../../src/peer/address.ts';
+import { formatAddress, parseAddress } from '../../src/io/address.ts';
 import { answer, ask, memberRequestSchema } from '../../src/peer/admin.ts';
 import { ByteStream } from '../../src/peer/byte-stream.ts';
 import { type Credentials, followerToken, parseSecrets } from '../../src/peer/credentials.ts';
