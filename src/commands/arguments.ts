@@ -178,7 +178,8 @@ export class OptionReader {
 
   /** Moves past the next argument if it is `keyword`, which is given in lower case. */
   accept(keyword: string): boolean {
-    if (this.done || this.args[this.index].toLowerCase() !== keyword) return false;
+    const next = this.args[this.index];
+    if (this.done || next.length !== keyword.length || next.toLowerCase() !== keyword) return false;
     this.index++;
     return true;
   }

@@ -12,12 +12,23 @@ interface Latin1Buffer extends Buffer {
   latin1Write(bytes: Bytes, start: number, count: number): number;
 }
 
-/** Up to this length, a loop in JavaScript beats a call into Node. */
+/** Up to these lengths, JavaScript beats a call into Node. */
+const SHORT_READ_BYTES = 12;
 const SHORT_COPY_BYTES = 24;
 
 /** A copy of a range, which must lie within the buffer. */
 export function readBytes(buffer: Buffer, start: number, end: number): Bytes {
-  return start === end ? '' : (buffer as Latin1Buffer).latin1Slice(start, end);
+  if (start === end) return '';
+  const isShort = end - start <= SHORT_READ_BYTES && start + SHORT_READ_BYTES <= buffer.length;
+  return isShort ? readShort(buffer, start).slice(0, end - start) : (buffer as Latin1Buffer).latin1Slice(start, end);
+}
+
+function readShort(from: Buffer, at: number): Bytes {
+  // oxfmt-ignore
+  return String.fromCharCode(
+    from[at], from[at + 1], from[at + 2], from[at + 3], from[at + 4], from[at + 5],
+    from[at + 6], from[at + 7], from[at + 8], from[at + 9], from[at + 10], from[at + 11],
+  );
 }
 
 /** The buffer must have room. Returns the offset after what it wrote. */

@@ -19,6 +19,8 @@ const HAS_DEADLINES = 1;
 const TAG_HAS_DEADLINE = 0x80;
 const DEADLINE_WIDTH = 6;
 
+const PLAIN_HEADER: Bytes = encodeHeader(false, 0);
+
 /** Redis's limit, in the year 4199. */
 export const MAX_FIELD_DEADLINE: number = 2 ** 46 - 1;
 
@@ -76,6 +78,11 @@ export class Hash {
 
   /** Returns whether the field is new. */
   set(name: Bytes, value: Bytes, expiresAt: number = 0): boolean {
+    // With no ordinal or deadline to keep, the old field need not be looked up first.
+    if (expiresAt === 0 && this.tree.header === PLAIN_HEADER) {
+      return this.tree.set(scanKey(name), encodeField(value, 0, 0)) === undefined;
+    }
+
     const previous = this.get(name);
     const ordinal = this.placeField(name, value, previous);
     this.tree.set(scanKey(name), encodeField(value, expiresAt, ordinal));
@@ -226,6 +233,6 @@ function deadlineKey(expiresAt: number, name: Bytes): Bytes {
 /** A number in as few bytes as hold it: none for 0. */
 function shortest(value: number): Bytes {
   let width = 0;
-  while (value >= 256 ** width) width++;
+  for (let limit = 1; value >= limit; limit *= 256) width++;
   return toSortable(value, width);
 }

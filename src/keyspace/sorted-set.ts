@@ -149,11 +149,11 @@ function encodeScore(score: number): Bytes {
   const flip = scratch.getInt32(0) >> 31;
   const high = scratch.getInt32(0) ^ (flip | 0x80000000);
   const low = scratch.getInt32(4) ^ flip;
-  return wordBytes(high) + wordBytes(low);
-}
-
-function wordBytes(word: number): Bytes {
-  return String.fromCharCode(word >>> 24, (word >>> 16) & 0xff, (word >>> 8) & 0xff, word & 0xff);
+  // oxfmt-ignore
+  return String.fromCharCode(
+    high >>> 24, (high >>> 16) & 0xff, (high >>> 8) & 0xff, high & 0xff,
+    low >>> 24, (low >>> 16) & 0xff, (low >>> 8) & 0xff, low & 0xff,
+  );
 }
 
 export function decodeScore(bytes: Bytes, offset: number): number {

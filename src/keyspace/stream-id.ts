@@ -1,9 +1,11 @@
 import type { Bytes } from '../io/bytes.ts';
+import { fromSortable } from './sortable-number.ts';
 
 /** A stream entry's milliseconds and sequence number, as 16 big-endian bytes: `<` orders ids, and they key a tree. */
 export type StreamId = Bytes;
 
 export const ID_BYTES = 16;
+const PART_BYTES = 8;
 export const MAX_ID_PART: bigint = 2n ** 64n - 1n;
 export const MIN_ID: StreamId = '\x00'.repeat(ID_BYTES);
 export const MAX_ID: StreamId = '\xff'.repeat(ID_BYTES);
@@ -25,14 +27,19 @@ export function idParts(id: StreamId): [ms: bigint, sequence: bigint] {
 }
 
 export function formatId(id: StreamId): Bytes {
-  const [ms, sequence] = idParts(id);
-  return `${ms}-${sequence}`;
+  const ms = fromSortable(id, 0, PART_BYTES);
+  const sequence = fromSortable(id, PART_BYTES, PART_BYTES);
+  return Math.max(ms, sequence) <= Number.MAX_SAFE_INTEGER ? `${ms}-${sequence}` : idParts(id).join('-');
 }
 
 export function nextId(id: StreamId): StreamId | undefined {
   if (id === MAX_ID) return undefined;
-  const [ms, sequence] = idParts(id);
-  return sequence === MAX_ID_PART ? streamId(ms + 1n, 0n) : streamId(ms, sequence + 1n);
+  for (let index = ID_BYTES - 1, carry = 1; index >= 0; index--) {
+    const sum = id.charCodeAt(index) + carry;
+    codes[index] = sum & 0xff;
+    carry = sum >> 8;
+  }
+  return String.fromCharCode(...codes);
 }
 
 export function previousId(id: StreamId): StreamId | undefined {

@@ -122,15 +122,16 @@ export class Stream {
 
   /** `id` must be above the last id. */
   append(id: StreamId, fields: readonly Bytes[]): void {
-    const { blockEntries, blockBytes, entriesAdded } = this.header;
+    const { maxDeletedId, entriesAdded, blockEntries, blockBytes } = this.header;
     const value = encodeFields(fields);
     const bytes = value.length + ENTRY_OVERHEAD_BYTES;
     const fits = blockEntries > 0 && blockEntries < BLOCK_ENTRIES && blockBytes + bytes < BLOCK_BYTES;
 
     if (!fits) this.blocks.set(id, '');
     this.entries.set(id, value);
-    this.updateHeader({
+    this.setHeader({
       lastId: id,
+      maxDeletedId,
       entriesAdded: entriesAdded + 1,
       blockEntries: fits ? blockEntries + 1 : 1,
       blockBytes: fits ? blockBytes + bytes : bytes,
@@ -202,16 +203,22 @@ export class Stream {
   }
 
   private updateHeader(changes: Partial<Header>): void {
-    this.header = { ...this.header, ...changes };
-    this.collection.setHeader(encodeHeader(this.header));
+    this.setHeader({ ...this.header, ...changes });
+  }
+
+  private setHeader(header: Header): void {
+    this.header = header;
+    this.collection.setHeader(encodeHeader(header));
   }
 }
+
+const scratch: Buffer = Buffer.allocUnsafeSlow(BLOCK_BYTES);
 
 /** A busy stream reads next the header that it wrote last. */
 let latest: { readonly header: Header; readonly encoded: Bytes } | undefined;
 
 function encodeHeader(header: Header): Bytes {
-  const writer = new BinaryWriter(64).bytes(header.lastId).bytes(header.maxDeletedId).double(header.entriesAdded);
+  const writer = new BinaryWriter(scratch).bytes(header.lastId).bytes(header.maxDeletedId).double(header.entriesAdded);
   latest = { header, encoded: writer.varint(header.blockEntries).varint(header.blockBytes).toBytes() };
   return latest.encoded;
 }
@@ -229,7 +236,7 @@ function decodeHeader(header: Bytes): Header {
 }
 
 function encodeFields(fields: readonly Bytes[]): Bytes {
-  const writer = new BinaryWriter();
+  const writer = new BinaryWriter(scratch);
   for (const field of fields) writer.bytes(field);
   return writer.toBytes();
 }

@@ -3,13 +3,11 @@ import type { Layers } from './layers.ts';
 import type { Contents, Lookup } from './lookup.ts';
 import { ABSENT } from './memory/address-index.ts';
 import type { Target } from './memory/record-table.ts';
-import { type KeyRecord, type RecordFields, Shape } from './record.ts';
+import { type KeyRecord, NO_FIELDS, type RecordFields, Shape } from './record.ts';
 import type { KeyRef } from './store.ts';
 import { DraftTree } from './tree/draft-tree.ts';
 import type { Link } from './tree/node.ts';
 import { decodeTreePayload } from './tree/payload.ts';
-
-const NO_FIELDS: RecordFields = { kind: 0, expiresAt: 0, remindAt: 0 };
 
 /** Whether the tree of the version being replaced is garbage, or lives on in another record. */
 type OldTree = 'drop' | 'keep';
@@ -116,10 +114,12 @@ export class KeyEditor {
       if (old.expiresAt !== 0) state.expiringCount--;
       const root = oldTree === 'drop' ? this.rootOf(old, address) : undefined;
       if (root !== undefined) active.draft.drop(root);
-      if (old.shape === Shape.open) active.trees.delete(address);
     }
     active.changes++;
-    return records.write(active, target, address, diskBytesOf(old), shape, fields, payload);
+    const written = records.write(active, target, address, diskBytesOf(old), shape, fields, payload);
+    // Deleting and setting one key again and again makes a Map slow in proportion to its size.
+    if (old?.shape === Shape.open && (written !== address || shape !== Shape.open)) active.trees.delete(address);
+    return written;
   }
 
   /** The root of a record's tree, if that may have pages of its own. */

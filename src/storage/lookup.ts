@@ -8,10 +8,12 @@ import { ABSENT } from './memory/address-index.ts';
 import type { Generation } from './memory/generation.ts';
 import type { Target } from './memory/record-table.ts';
 import { positionOf } from './position.ts';
-import { type KeyRecord, type RecordFields, Shape } from './record.ts';
+import { type KeyRecord, NO_FIELDS, type RecordFields, Shape } from './record.ts';
 import type { Stored } from './store.ts';
 import { decodeTreePayload } from './tree/payload.ts';
 import { PageTree } from './tree/tree.ts';
+
+const NO_PAYLOAD: Uint8Array = new Uint8Array(0);
 
 /** All that a key holds. */
 export interface Contents extends Stored, RecordFields {
@@ -59,6 +61,9 @@ export class Lookup {
     const address = this.layers.records.find(target);
     if (address !== ABSENT) this.memoryLookups++;
     const record = this.record(target, address);
+    // Scripts ask again and again for keys that do not exist.
+    if (record === undefined && address === ABSENT)
+      this.layers.records.cache(target, Shape.deleted, NO_FIELDS, NO_PAYLOAD);
     if (record === undefined) return undefined;
     if (address !== ABSENT) return this.decode(record, address);
     if (record.external && record.shape === Shape.plain) return new UnreadValue(this.layers, target, record);

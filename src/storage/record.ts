@@ -38,6 +38,9 @@ export interface RecordFields {
 }
 
 /** A record where it lies. Work that passes many records moves one of these along, and allocates nothing. */
+/** Those of a deleted key. */
+export const NO_FIELDS: RecordFields = { kind: 0, expiresAt: 0, remindAt: 0 };
+
 export class KeyRecord implements RecordFields {
   buffer: Buffer;
   start: number = 0;

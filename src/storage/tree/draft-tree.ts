@@ -1,4 +1,4 @@
-import type { Bytes } from '../../io/bytes.ts';
+import { type Bytes, fromBuffer, toBuffer } from '../../io/bytes.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import type { EditableTree } from '../store.ts';
 import type { Draft } from './draft.ts';
@@ -110,8 +110,8 @@ export class DraftTree extends PageTree implements EditableTree {
       let turn = 0;
       if (key !== undefined) turn = node.childFor(key);
       else while (turn < node.links.length - 1 && index >= node.links[turn].size) index -= node.links[turn++].size;
-      const link = this.draft.own(node.links[turn]);
-      node.links[turn] = link;
+      let link = node.links[turn];
+      if (link.node?.owner !== this.draft.id) node.links[turn] = link = this.draft.own(link);
       links.push(link);
       turns.push(turn);
       node = link.node!;
@@ -154,8 +154,7 @@ export class DraftTree extends PageTree implements EditableTree {
     const rightLink = this.draft.add(right);
     link.size -= rightLink.size;
     link.bytes -= rightLink.bytes;
-    parent.links.splice(child + 1, 0, rightLink);
-    parent.bounds.splice(child + 1, 0, boundBetween(left, right));
+    parent.insert(child + 1, boundBetween(left, right), rightLink);
 
     // One long element can leave either side too large still.
     if (right.overfull) this.split(parent, child + 1, right.middle());
@@ -176,8 +175,8 @@ export class DraftTree extends PageTree implements EditableTree {
     for (let child = 0, first = 0; first < end;) {
       const { size } = node.links[child];
       if (first >= start && first + size <= end) {
-        this.draft.drop(node.links.splice(child, 1)[0]);
-        node.bounds.splice(child, 1);
+        this.draft.drop(node.links[child]);
+        node.remove(child);
       } else if (first + size > start) {
         node.links[child] = this.draft.own(node.links[child]);
         this.removeBelow(node.links[child], Math.max(0, start - first), Math.min(size, end - first));
@@ -199,15 +198,11 @@ export class DraftTree extends PageTree implements EditableTree {
     const link = this.draft.own(parent.links[first]);
     parent.links[first] = link;
     const left = link.node!;
-    const right = this.pages.load(parent.links[first + 1]);
-    const [rightLink] = parent.links.splice(first + 1, 1);
-    const [bound] = parent.bounds.splice(first + 1, 1);
-    if (left instanceof Leaf) {
-      left.absorb(right as Leaf);
-    } else {
-      left.links.push(...(right as Branch).links);
-      left.bounds.push(bound, ...(right as Branch).bounds.slice(1));
-    }
+    const rightLink = parent.links[first + 1];
+    const right = this.pages.load(rightLink);
+    if (left instanceof Leaf) left.absorb(right as Leaf);
+    else left.absorb(parent.bounds[first + 1], right as Branch);
+    parent.remove(first + 1);
     link.size += rightLink.size;
     link.bytes += rightLink.bytes;
     this.draft.release(rightLink);
@@ -239,5 +234,6 @@ function boundBetween(left: TreeNode, right: TreeNode): Bytes {
   const after = right.key(0);
   let common = 0;
   while (common < before.length && before[common] === after[common]) common++;
-  return after.slice(0, common + 1);
+  // A copy, since V8 compares a slice of a string several times more slowly.
+  return fromBuffer(toBuffer(after.slice(0, common + 1)));
 }

@@ -105,7 +105,8 @@ export class Leaf {
   }
 
   insert(index: number, key: Bytes, value: Bytes): void {
-    this.starts.splice(index, 0, this.starts[index]);
+    const { starts } = this;
+    for (let at = starts.length; at > index; at--) starts[at] = starts[at - 1];
     this.write(index, key, value);
   }
 
@@ -117,7 +118,9 @@ export class Leaf {
   remove(index: number, count: number): void {
     for (let gone = index; gone < index + count; gone++) this.bytes -= this.starts[gone + 1] - this.keyStart(gone);
     this.shiftFrom(index + count, this.starts[index] - this.starts[index + count]);
-    this.starts.splice(index, count);
+    const { starts } = this;
+    for (let at = index + count; at < starts.length; at++) starts[at - count] = starts[at];
+    for (let gone = 0; gone < count; gone++) starts.pop();
   }
 
   /** Where to cut so that each side gets half of the bytes, and at least one element. */
@@ -164,7 +167,7 @@ export class Leaf {
   private reserve(length: number): void {
     if (length <= this.data.length) return;
     const larger = allocateLeaf(Math.max(length, Math.min(length * 2, PAGE_BYTES)) + SPARE_BYTES);
-    this.data.copy(larger, 0, 0, this.length);
+    if (this.length > 0) larger.set(this.data);
     this.data = larger;
   }
 

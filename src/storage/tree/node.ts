@@ -1,12 +1,13 @@
 import { BinaryReader, type BinaryWriter, DecodeError } from '../../io/binary.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import { type Extent, readExtent, writeExtent } from '../disk/extent.ts';
-import { firstIndexWhere } from '../search.ts';
 import { Leaf } from './leaf.ts';
 import { keptCopy } from './leaf-memory.ts';
 
 export const MAX_CHILDREN = 64;
 const CHILD_MEMORY_BYTES = 200;
+/** As many as a double holds exactly. */
+const HEAD_BYTES = 6;
 
 export type TreeNode = Leaf | Branch;
 
@@ -33,6 +34,8 @@ export class Branch {
     readonly links: Link[],
     /** No key of child n is below bound n, and every key before it is. The first bound is not used. */
     readonly bounds: Bytes[],
+    /** The start of each bound, as a number. They lie side by side, so most of a search touches no string. */
+    private readonly heads: number[] = bounds.map(headOf),
   ) {}
 
   get size(): number {
@@ -52,11 +55,39 @@ export class Branch {
   }
 
   copy(owner: number): Branch {
-    return new Branch(owner, this.height, this.links.slice(), this.bounds.slice());
+    return new Branch(owner, this.height, this.links.slice(), this.bounds.slice(), this.heads.slice());
   }
 
   childFor(key: Bytes): number {
-    return firstIndexWhere(this.bounds.length - 1, (index) => this.bounds[index + 1] > key);
+    const { heads } = this;
+    const head = headOf(key);
+    let low = 1;
+    let high = heads.length;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (heads[middle] === head ? this.bounds[middle] > key : heads[middle] > head) high = middle;
+      else low = middle + 1;
+    }
+    return low - 1;
+  }
+
+  insert(index: number, bound: Bytes, link: Link): void {
+    this.links.splice(index, 0, link);
+    this.bounds.splice(index, 0, bound);
+    this.heads.splice(index, 0, headOf(bound));
+  }
+
+  remove(index: number): void {
+    this.links.splice(index, 1);
+    this.bounds.splice(index, 1);
+    this.heads.splice(index, 1);
+  }
+
+  /** Appends the children of the next branch, which `bound` sets apart from these. */
+  absorb(bound: Bytes, right: Branch): void {
+    for (const [index, link] of right.links.entries()) {
+      this.insert(this.links.length, index === 0 ? bound : right.bounds[index], link);
+    }
   }
 
   middle(): number {
@@ -65,8 +96,21 @@ export class Branch {
 
   /** Moves the children from `index` on into a new branch. */
   cut(index: number): Branch {
-    return new Branch(this.owner, this.height, this.links.splice(index), this.bounds.splice(index));
+    return new Branch(
+      this.owner,
+      this.height,
+      this.links.splice(index),
+      this.bounds.splice(index),
+      this.heads.splice(index),
+    );
   }
+}
+
+/** Where two of these differ, they order as their keys do. */
+function headOf(key: Bytes): number {
+  let head = 0;
+  for (let index = 0; index < HEAD_BYTES; index++) head = head * 256 + (index < key.length ? key.charCodeAt(index) : 0);
+  return head;
 }
 
 /**
@@ -102,13 +146,15 @@ export function writePage(writer: BinaryWriter, node: TreeNode, numbers?: PageNu
 export function readPage(page: Buffer, written: readonly Extent[] = []): TreeNode {
   if (isLeafPage(page)) return Leaf.decode(keptCopy(page.subarray(1)));
   const reader = new BinaryReader(page);
-  const branch = new Branch(0, reader.uint8(), [], []);
+  const height = reader.uint8();
+  const bounds: Bytes[] = [];
+  const links: Link[] = [];
   while (!reader.done) {
-    branch.bounds.push(reader.bytes());
-    branch.links.push(readLink(reader, written));
+    bounds.push(reader.bytes());
+    links.push(readLink(reader, written));
   }
-  if (branch.links.length === 0) throw new DecodeError('a branch has no children');
-  return branch;
+  if (links.length === 0) throw new DecodeError('a branch has no children');
+  return new Branch(0, height, links, bounds);
 }
 
 export function isLeafPage(page: Buffer): boolean {
