@@ -24,7 +24,9 @@ const storage = z.strictObject({
     .describe("Each member's volume. It can grow but not shrink."),
   class: objectName.optional().describe("The volumes' StorageClass; by default, Kubernetes's. It cannot be changed."),
   inlineThresholdBytes: integer(0, 1024).default(64).describe('Values up to this long are kept beside their key.'),
-  segmentSize: size('4Ki', '1Mi').default('64Ki').describe('The most of longer values that is written at once.'),
+  segmentSize: size('4Ki', '1Mi')
+    .default('64Ki')
+    .describe('Longer values are packed into segments of up to this size.'),
   compression: z.enum(['zstd', 'none']).default('zstd').describe('How longer values are compressed.'),
   logRetention: z
     .strictObject({
@@ -52,7 +54,9 @@ const replication = z.strictObject({
     .enum(['star', 'chain'])
     .default('star')
     .describe('With `star` every replica follows the primary; with `chain` each follows the one before.'),
-  syncBytesPerSecond: size('64Ki', '10Gi').default('100Mi').describe('The most that one full sync may send.'),
+  syncBytesPerSecond: size('64Ki', '10Gi')
+    .default('100Mi')
+    .describe('The most that a member sends for full syncs, backups and moves together.'),
   replicaReads: z
     .enum(['linearizable', 'local'])
     .default('linearizable')

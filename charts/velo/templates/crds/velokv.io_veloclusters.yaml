@@ -217,7 +217,7 @@ spec:
                       maximum: 1024
                     segmentSize:
                       default: 64Ki
-                      description: The most of longer values that is written at once.
+                      description: Longer values are packed into segments of up to this size.
                       type: string
                       maxLength: 24
                       pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
@@ -304,7 +304,7 @@ spec:
                         - chain
                     syncBytesPerSecond:
                       default: 100Mi
-                      description: The most that one full sync may send.
+                      description: The most that a member sends for full syncs, backups and moves together.
                       type: string
                       maxLength: 24
                       pattern: ^([0-9]+(?:\.[0-9]+)?)(m|k|Ki|[MGTP]i?)?$
