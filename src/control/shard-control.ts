@@ -148,7 +148,7 @@ export class ShardControl {
       ready: problem === undefined,
       problem,
       slots: seen?.record.slots ?? [],
-      members: this.planned.map((member) => this.viewMember(member, seen)),
+      members: this.viewMembers(seen),
     };
   }
 
@@ -158,7 +158,9 @@ export class ShardControl {
   }
 
   private statuses(): MemberStatus[] {
-    return this.planned.flatMap(({ name }) => this.watches.get(name)?.report?.status ?? []);
+    return this.planned
+      .map(({ name }) => this.watches.get(name)?.report?.status)
+      .filter((status) => status !== undefined);
   }
 
   private observe(): Observation | undefined {
@@ -206,21 +208,28 @@ export class ShardControl {
       : { reason: 'Initialising', message: "The shard's record is being written." };
   }
 
-  private viewMember({ name, address }: PlannedMember, seen: Observation | undefined): MemberView {
-    const status = this.watches.get(name)?.report?.status;
-    const progress = seen && primaryStatus(seen)?.replicas.find((replica) => replica.name === name);
+  private viewMembers(seen: Observation | undefined): MemberView[] {
     const voters = seen?.record.voters ?? [];
-    return {
-      name,
-      address,
-      reachable: status !== undefined,
-      role: seen?.record.primary?.name === name ? 'primary' : 'replica',
-      voter: status ? includesVoter(voters, status.id) : voters.some((voter) => voter.name === name),
-      caughtUp: seen !== undefined && caughtUpMembers(seen).some((member) => member.name === name),
-      removable: seen !== undefined && !fencedVoters(seen.record).some((voter) => voter.name === name),
-      lagEntries: (progress ?? status)?.lagEntries ?? 0,
-      lagMs: (progress ?? status)?.lagMs ?? 0,
-      status,
-    };
+    const replicas = seen && primaryStatus(seen)?.replicas;
+    const caughtUp = seen && caughtUpMembers(seen);
+    const fenced = seen && fencedVoters(seen.record);
+
+    return this.planned.map(({ name, address }) => {
+      const isIt = (member: { readonly name: string }): boolean => member.name === name;
+      const status = this.watches.get(name)?.report?.status;
+      const progress = replicas?.find(isIt) ?? status;
+      return {
+        name,
+        address,
+        reachable: status !== undefined,
+        role: seen?.record.primary?.name === name ? 'primary' : 'replica',
+        voter: status ? includesVoter(voters, status.id) : voters.some(isIt),
+        caughtUp: caughtUp?.some(isIt) ?? false,
+        removable: fenced !== undefined && !fenced.some(isIt),
+        lagEntries: progress?.lagEntries ?? 0,
+        lagMs: progress?.lagMs ?? 0,
+        status,
+      };
+    });
   }
 }

@@ -34,5 +34,6 @@ export function mapVersionOf(records: readonly ShardRecord[]): number {
 }
 
 function mapMember({ name, address, status }: MemberView): MappedMember[] {
-  return address === undefined ? [] : [{ name, address, endpoint: endpointSchema.safeParse(status?.details).data }];
+  if (address === undefined) return [];
+  return [{ name, address, endpoint: status && endpointSchema.safeParse(status.details).data }];
 }

@@ -1,3 +1,4 @@
+import { type Database, Kind } from '../../src/keyspace/database.ts';
 import { decodeEffects } from '../../src/keyspace/effect-codec.ts';
 import type { Random } from '../support/random.ts';
 import { Violation, type SimCluster } from './cluster.ts';
@@ -28,6 +29,7 @@ const KEYS = ['a', 'b', 'c'];
 const CLIENTS = 3;
 const THINK_MS = 80;
 const PATIENCE_MS = 60;
+const DEADLINE_MS = 5_000_000;
 
 /**
  * Clients append unique tokens to a few keys and read them back, on any member. Each value spells out its own history,
@@ -150,8 +152,7 @@ export class AppendWorkload implements Workload {
         const value = (database.getString(key) ?? '') + (token ?? '');
         if (!filler) return value;
         database.setString(key, value, 0);
-        if (filler.value.length < 20) database.delete(filler.key);
-        else database.setString(filler.key, filler.value, 0);
+        writeFiller(database, filler.key, filler.value);
         return value;
       },
     };
@@ -171,4 +172,13 @@ export class AppendWorkload implements Workload {
       done();
     });
   }
+}
+
+/** Gives the store deletes, deadlines, long values and a list of several pages. Only equality of the copies is checked. */
+function writeFiller(database: Database, key: string, value: string) {
+  if (value.length < 20) return void database.delete(key);
+  if (value.length < 110) return database.setString(key, value, value.length % 2 ? 0 : DEADLINE_MS + value.length);
+
+  const list = database.collection('list', Kind.list) ?? database.create('list', Kind.list, '');
+  list.insertAt(value.charCodeAt(0) % (list.size + 1), value.repeat(8));
 }

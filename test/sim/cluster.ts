@@ -1,5 +1,6 @@
 import { Controller } from '../../src/control/controller.ts';
 import type { ClusterPlan, ControlEvent } from '../../src/control/view.ts';
+import { type Database, Kind } from '../../src/keyspace/database.ts';
 import { DEFAULT_SETTINGS, type ReplicationSettings } from '../../src/replication/settings.ts';
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
@@ -256,7 +257,7 @@ export class SimCluster {
     const contents = new Map<string, string>();
     for (let start = 0; start < ALL_POSITIONS.end;) {
       const page = store.scan(0, { start, end: ALL_POSITIONS.end }, 1000);
-      for (const key of page.keys) contents.set(key, keyspace.database(0).getString(key) as string);
+      for (const key of page.keys) contents.set(key, describeValue(keyspace.database(0), key));
       start = page.next;
     }
     return contents;
@@ -272,4 +273,11 @@ export class SimCluster {
     }
     return contents;
   }
+}
+
+/** A string as it is, and anything more as JSON. */
+function describeValue(database: Database, key: string) {
+  const { kind, expiresAt, tree } = database.lookup(key)!;
+  const value = kind === Kind.string ? database.getString(key)! : [...tree!.ascend(0, tree!.size)];
+  return typeof value === 'string' && expiresAt === 0 ? value : JSON.stringify([value, expiresAt]);
 }

@@ -5,8 +5,14 @@ import { build, type Plugin } from 'esbuild';
 import { BUGS, type Bug } from './planted-bugs.ts';
 import type { Job, Verdict } from './worker.ts';
 
-/** Whatever a seed made dies with it. V8 would otherwise forget those objects' shapes, and compile their code again. */
-const V8_FLAGS = ['--retain-maps-for-n-gc=1000', '--min-semi-space-size=16', '--single-threaded-gc'];
+/** All that a seed makes dies with it. So collect seldom, and keep the shapes that compiled code depends on. */
+const V8_FLAGS = [
+  '--min-semi-space-size=16',
+  '--initial-old-space-size=256',
+  '--no-incremental-marking',
+  '--single-threaded-gc',
+  '--retain-maps-for-n-gc=1000',
+];
 
 export interface Exploration extends Omit<Job, 'seed'> {
   readonly from: number;

@@ -11,6 +11,9 @@ import { divideEvenly, pendingHandovers } from './layout.ts';
 import * as steps from './steps.ts';
 import { allowedCount, type ShardWish } from './wish.ts';
 
+const movesSchema = moveReportSchema.optional();
+const loadSchema = loadReportSchema.optional();
+
 /** Changes the number of shards. All that safety needs is in the record and the shards' logs. */
 export class Resharder {
   /** Undefined while nothing new is to be decided. What has been decided is still carried out. */
@@ -110,8 +113,8 @@ export class Resharder {
     if (status?.role !== 'primary' || status.epoch !== epoch)
       return { ready, hasClients, moves: undefined, load: undefined };
     const reports = this.parsed.get(status) ?? {
-      moves: moveReportSchema.optional().safeParse(status.details.moves).data,
-      load: loadReportSchema.optional().safeParse(status.details.load).data,
+      moves: movesSchema.safeParse(status.details.moves).data,
+      load: loadSchema.safeParse(status.details.load).data,
     };
     this.parsed.set(status, reports);
     return { ready, hasClients, ...reports };
