@@ -24,10 +24,14 @@ export interface Pin {
 /** The snapshots that a member holds for others, one for each holder. */
 export class Pins {
   private readonly pins: Map<string, Pin> = new Map();
-  private readonly pacer: Pacer;
+  private readonly chunkPacer: Pacer;
+  /** With one budget for both, routine verification could starve the sync that a degraded shard waits for. */
+  private readonly digestPacer: Pacer;
 
   constructor(private readonly around: Surroundings) {
-    this.pacer = new Pacer(around.clock, () => around.settings().syncBytesPerSecond);
+    const bytesPerSecond = (): number => around.settings().syncBytesPerSecond;
+    this.chunkPacer = new Pacer(around.clock, bytesPerSecond);
+    this.digestPacer = new Pacer(around.clock, bytesPerSecond);
   }
 
   get keepAfterSeq(): number {
@@ -50,23 +54,23 @@ export class Pins {
 
   /** The next chunk of the positions before `end`, at the pace that the settings allow. */
   async read(pin: Pin, from: Bookmark, end: number): Promise<SnapshotChunk> {
-    const snapshot = await this.takeTurn(pin);
+    const snapshot = await this.takeTurn(pin, this.chunkPacer);
     const maxBytes = Math.min(MAX_CHUNK_BYTES, Math.ceil(this.around.settings().syncBytesPerSecond / 10));
     const chunk = await snapshot.read(from, end, maxBytes);
-    this.pacer.charge(chunk.data.length);
+    this.chunkPacer.charge(chunk.data.length);
     return chunk;
   }
 
   async digest(pin: Pin, range: PositionRange): Promise<RangeDigest> {
-    const digest = await (await this.takeTurn(pin)).digest(range);
-    this.pacer.charge(digest.bytes);
+    const digest = await (await this.takeTurn(pin, this.digestPacer)).digest(range);
+    this.digestPacer.charge(digest.bytes);
     return digest;
   }
 
   async keyDigests(pin: Pin, range: PositionRange): Promise<KeyDigest[]> {
     const { keyCount } = await this.digest(pin, range);
     if (keyCount > MAX_LISTED_KEYS) throw new Error(`it lists at most ${MAX_LISTED_KEYS} keys at a time`);
-    return (await this.takeTurn(pin)).keyDigests(range);
+    return (await this.takeTurn(pin, this.digestPacer)).keyDigests(range);
   }
 
   linger(pin: Pin): void {
@@ -86,9 +90,9 @@ export class Pins {
     for (const pin of this.pins.values()) if (pin.expiresAtMs <= now) this.release(pin);
   }
 
-  private async takeTurn(pin: Pin): Promise<Snapshot> {
+  private async takeTurn(pin: Pin, pacer: Pacer): Promise<Snapshot> {
     const snapshot = await pin.snapshot;
-    await this.pacer.wait();
+    await pacer.wait();
     if (pin.expiresAtMs === -Infinity) throw new Error('the snapshot has been released');
     return snapshot;
   }

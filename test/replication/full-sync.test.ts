@@ -1,3 +1,4 @@
+import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { SimCluster } from '../sim/cluster.ts';
 import { fill, successorOf, underLoad, write } from '../sim/steps.ts';
 
@@ -94,4 +95,14 @@ describe('a full sync', () => {
     expect(cluster.nodes[3].member.status().fullSyncs).toBe(1);
     expect(cluster.checkCopiesEqual().get('big')).toHaveLength(4_900_000);
   });
+});
+
+test('a snapshot is not held back by the digests that verification asks for', async () => {
+  const cluster = await SimCluster.ready({ seed: 1, members: 1, settings: { syncBytesPerSecond: 1000 } });
+  await fill(cluster, 100);
+  const { pins } = cluster.primary.member;
+  const pin = pins.pinLatest('reader');
+  expect((await cluster.finish(pins.digest(pin, ALL_POSITIONS))).bytes).toBeGreaterThan(10_000);
+  const chunk = await cluster.finish(pins.read(pin, { position: 0, offset: 0 }, ALL_POSITIONS.end), 1000);
+  expect(chunk.data.length).toBeGreaterThan(0);
 });
