@@ -13,7 +13,9 @@ import type { ShardMap } from '../replication/shard-map.ts';
 
 const REDIAL_MS = 100;
 const MAX_REDIAL_MS = 500;
-const REPEAT_MS = 500;
+/** Wishes are repeated as a sign of life, and more often if the member is to act on each repeat, or only answers them. */
+const REPEAT_MS = 5000;
+const URGENT_REPEAT_MS = 500;
 /** A longer gap between ticks is the controller's own stall, and does not count as the member's silence. */
 const MAX_TICK_MS = 150;
 
@@ -50,7 +52,9 @@ export class MemberWatch {
     this.tickedAtMs = now;
     if (this.link && this.silentMs > downAfterMs) this.drop(`it has been silent for ${downAfterMs} ms`);
     if (!this.link && now >= this.dialAtMs) this.dial();
-    if (now - (this.sent?.atMs ?? -Infinity) >= REPEAT_MS) this.send();
+    const isUrgent = !this.report || this.wishes.move !== undefined || this.wishes.drainEpoch !== undefined;
+    const repeatMs = isUrgent ? Math.min(URGENT_REPEAT_MS, downAfterMs / 2) : REPEAT_MS;
+    if (now - (this.sent?.atMs ?? -Infinity) >= repeatMs) this.send();
   }
 
   /** Sends `wishes` at once if they are new. */

@@ -191,6 +191,9 @@ export class ShardControl {
   /** Whatever else is wrong, a person should hear of a damaged file. */
   private withDamage({ reason, message }: Finding): Finding {
     const damaged = [...this.watches].flatMap(([name, { damage }]) => (damage ? [`On ${name}, ${damage}.`] : []));
+    if (damaged.length > 0 && reason === 'WaitingForMembers') {
+      damaged.push('Put the file right and restart that member, or delete its volume, losing any write that it alone holds.');
+    }
     const isCause = damaged.length > 0 && reason === 'MemberUnreachable';
     return { reason: isCause ? 'MemberDamaged' : reason, message: [message, ...damaged].join(' ') };
   }

@@ -8,7 +8,7 @@ import { memberStatusSchema } from './status.ts';
 
 export const CONTROL_PROTOCOL_VERSION = 1;
 
-/** From a controller. Each one repeats all that the controller wants, and they come at least once a second. */
+/** From a controller. Each one repeats all that the controller wants, and they come at least every five seconds. */
 const directiveSchema = z.object({
   cluster: z.string(),
   shard: z.int(),

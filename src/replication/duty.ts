@@ -38,6 +38,8 @@ export interface Duty {
   onWritten(): void;
   onSynced(): void;
   tick(): void;
+  /** For how long its ticks may be saved up: 0 unless it is idle, and hears from everyone that it depends on. */
+  restMs(): number;
   /** Acknowledges nothing from now on. Resolves once it has stopped changing the log and the store. */
   stop(): Promise<void>;
 }

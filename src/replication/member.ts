@@ -1,6 +1,5 @@
 import assert from 'node:assert';
 import { EntryKind } from '../binlog/entry.ts';
-import type { Cancel } from '../io/clock.ts';
 import { isDiskFull } from '../io/disk.ts';
 import { findPrimary, type Assignment, type Peer } from './assignment.ts';
 import type { Directive } from './control-protocol.ts';
@@ -21,6 +20,7 @@ import type { ReplicaProgress, Role, Serving, ServingListener, WriteGate } from 
 import { syncIntervalMs, type ReplicationSettings } from './settings.ts';
 import type { MemberStatus, VerificationStatus } from './status.ts';
 import { Tenure } from './tenure.ts';
+import { Ticker } from './ticker.ts';
 import { TICK_MS } from './timing.ts';
 import { Upkeep } from './upkeep.ts';
 import { Verification } from './verification.ts';
@@ -45,10 +45,10 @@ export class Member implements Serving {
   private readonly requests: RoleRequests;
   private readonly discovery: Discovery;
   private readonly upkeep: Upkeep;
+  private readonly ticker: Ticker;
   private readonly listeners: ServingListener[] = [];
   private fullSyncs: number = 0;
   private closed: Promise<void> | undefined;
-  private cancelTick: Cancel | undefined;
   private announcementDue: boolean = false;
   private announced: string = '';
   /** Congestion can come and go between two announcements, and whoever met it is waiting for one. */
@@ -60,7 +60,7 @@ export class Member implements Serving {
     await member.copy.recover();
     member.reserve.check();
     member.tenure.start();
-    member.tick();
+    member.ticker.start();
     return member;
   }
 
@@ -71,6 +71,7 @@ export class Member implements Serving {
     const { cluster, shard, name, clock, network, store } = options;
     this.name = name;
     this.settings = options.settings;
+    this.ticker = new Ticker(clock, { tick: () => this.tick(), restMs: () => this.restMs() });
     this.copy = this.makeCopy();
     this.commit = this.makeGroupCommit();
     this.reserve = new DiskReserve(options.disk, options.reserveBytes ?? DEFAULT_RESERVE_BYTES);
@@ -239,6 +240,7 @@ export class Member implements Serving {
 
   /** Tells the server and the controllers, once the work in hand is done. */
   changed(): void {
+    this.ticker.wake();
     if (this.announcementDue) return;
     this.announcementDue = true;
     this.options.clock.soon(() => {
@@ -251,7 +253,7 @@ export class Member implements Serving {
   /** Resolves once the log and the store may be closed. */
   close(): Promise<void> {
     if (this.closed) return this.closed;
-    this.cancelTick?.();
+    this.ticker.stop();
     this.commit.stop();
     this.copy.stop();
     this.feeds.close();
@@ -265,7 +267,10 @@ export class Member implements Serving {
 
   private makeCopy(): LocalCopy {
     return new LocalCopy(this.options, {
-      onAppended: () => this.commit.schedule(),
+      onAppended: () => {
+        this.commit.schedule();
+        this.ticker.wake();
+      },
       onApplied: () => this.tenure.replica?.onApplied(),
       onReleased: () => {
         for (const listener of this.listeners) listener.onRelease?.();
@@ -299,7 +304,6 @@ export class Member implements Serving {
   }
 
   private tick(): void {
-    this.cancelTick = this.options.clock.after(TICK_MS, () => this.tick());
     const { tenure } = this;
     this.commit.tick();
     // Alone, it has nobody to make way for, and may as well wait for its disk.
@@ -313,6 +317,12 @@ export class Member implements Serving {
     this.discovery.tick(this.isCutOff);
     this.controllers.tick();
     this.announce();
+  }
+
+  private restMs(): number {
+    const { log } = this.copy;
+    const isBusy = log.syncedSeq < log.lastSeq || this.reserve.scarce || this.upkeep.isScrubbing;
+    return isBusy ? 0 : (this.tenure.duty?.restMs() ?? 0);
   }
 
   private obey({ map, move, assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {

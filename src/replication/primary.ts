@@ -111,6 +111,7 @@ export class Primary implements Duty {
       if (follower.via !== via) continue;
       follower.via = undefined;
       follower.silentMs = Math.max(follower.silentMs, this.around.settings().downAfterMs - RECONNECT_GRACE_MS);
+      this.around.changed();
     }
   }
 
@@ -155,6 +156,12 @@ export class Primary implements Duty {
 
     const now = this.around.clock.monotonicMs();
     if (this.primaryLost) this.answerReaders(false, (sinceMs) => now - sinceMs > downAfterMs);
+  }
+
+  restMs(): number {
+    const beatMs = idleBeatMs(this.around.settings());
+    const isIdle = this.established && this.idleMs > IDLE_AFTER_MS && this.readers.length === 0 && !this.holding;
+    return isIdle && this.otherVoters.every(({ silentMs }) => silentMs <= beatMs) ? beatMs - this.unbeatenMs : 0;
   }
 
   async stop(): Promise<void> {

@@ -7,7 +7,7 @@ import { ReadQuestions, type Freshness } from './read-questions.ts';
 import { Session } from './session.ts';
 import type { MemberState } from './status.ts';
 import { Timeline } from './timeline.ts';
-import { TICK_MS } from './timing.ts';
+import { idleBeatMs, TICK_MS } from './timing.ts';
 import type { Verification } from './verification.ts';
 
 const MAX_REDIAL_MS = 600;
@@ -41,6 +41,8 @@ export class Replica implements Duty {
   private caughtUp: boolean = false;
   /** Since a beat last showed a primary with a quorum. */
   private unheardMs: number = 0;
+  private quorateAtMs: number = -Infinity;
+  private beatAtMs: number = -Infinity;
   private closedByPrimary: boolean = false;
   private sourceWithdrawn: boolean = false;
   private failures: number = 0;
@@ -134,11 +136,19 @@ export class Replica implements Duty {
     // Staying linked would count this member towards a quorum that it cannot help to make.
     if (this.parts.diskStalled()) return this.session?.end('its own disk has stalled');
     const wasLost = this.primaryLost;
-    this.unheardMs += TICK_MS;
+    this.countSilence();
     if (this.primaryLost && !wasLost) this.around.changed();
     this.reviewSource();
     this.session?.tick(this.state === 'upToDate');
     this.connect();
+  }
+
+  restMs(): number {
+    const settings = this.around.settings();
+    const beatMs = idleBeatMs(settings);
+    const isIdle = this.state === 'upToDate' && this.lagEntries === 0 && settings.maxStalenessMs === 0;
+    // Once a heartbeat is overdue, every tick is on time again.
+    return isIdle && this.unheardMs <= beatMs + TICK_MS ? beatMs : 0;
   }
 
   async stop(): Promise<void> {
@@ -147,6 +157,16 @@ export class Replica implements Duty {
     this.reads.giveUp();
     this.parts.verification.abandonRequests('the primary changed');
     await this.session?.finished;
+  }
+
+  /** Ticks that were saved up may be from before the last heartbeat, and must not count as silence after it. */
+  private countSilence(): void {
+    const { session } = this;
+    const nowMs = this.around.clock.monotonicMs();
+    this.unheardMs = Math.min(this.unheardMs, nowMs - this.quorateAtMs) + TICK_MS;
+    if (!session?.lastBeat) return;
+    const { channel } = session.upstream;
+    channel.silentMs = Math.min(channel.silentMs, nowMs - this.beatAtMs);
   }
 
   /** In a chain, the member before this one, leaving the primary out. Addresses change within an epoch. */
@@ -193,10 +213,14 @@ export class Replica implements Duty {
     this.parts.promise();
     const wasLost = this.primaryLost;
     this.closedByPrimary = false;
+    this.beatAtMs = this.around.clock.monotonicMs();
     // If the primary's address stays withdrawn, clients cannot find it, however well it replicates.
-    if (beat.quorate && !this.sourceWithdrawn) this.unheardMs = 0;
+    if (beat.quorate && !this.sourceWithdrawn) {
+      this.unheardMs = 0;
+      this.quorateAtMs = this.beatAtMs;
+    }
     this.sourceSeq = beat.lastSeq;
-    this.timeline.note(beat.lastSeq, this.around.clock.monotonicMs());
+    this.timeline.note(beat.lastSeq, this.beatAtMs);
     if (!this.caughtUp) this.onApplied();
     this.parts.feeds.beat();
     if (wasLost && !this.primaryLost) this.around.changed();

@@ -28,6 +28,10 @@ export class Upkeep {
     this.pacer = new Pacer(around.clock, () => around.settings().verifyBytesPerSecond);
   }
 
+  get isScrubbing(): boolean {
+    return this.scrubFrom < POSITION_COUNT;
+  }
+
   tick(): void {
     this.upMs += TICK_MS;
     this.scrub();

@@ -10,12 +10,15 @@ import type { Link } from './forwarding/link.ts';
 import type { Session } from './session.ts';
 
 const TICK_MS = 100;
+/** While no command comes and no client waits for anything, nobody can tell how soon the chores are done. */
+const QUIET_TICK_MS = 500;
 /** Expiry takes this much of a turn while there is a backlog, and leaves the rest to clients. */
 const EXPIRY_SLICE_MS = 2;
 
 /** Keeps sessions in step with what happens around them: changed keys, commits, changes of role, and time. */
 export class Upkeep {
-  private readonly timer: NodeJS.Timeout;
+  private timer: NodeJS.Timeout;
+  private seenInputBytes: number = 0;
   private role: Role = 'replica';
   private wasReadable: boolean = false;
   private isSettlingSoon: boolean = false;
@@ -38,12 +41,12 @@ export class Upkeep {
       onAbandon: () => this.dropUncommitted(),
     });
     this.onMemberChange();
-    this.timer = setInterval(() => this.tick(), TICK_MS).unref();
+    this.timer = setTimeout(() => this.tick(), TICK_MS).unref();
   }
 
   stop(): void {
     this.isStopped = true;
-    clearInterval(this.timer);
+    clearTimeout(this.timer);
   }
 
   private onChanged(space: number, key: Bytes): void {
@@ -160,6 +163,8 @@ export class Upkeep {
   private tick(): void {
     const { stats, executor, clients, member, pubsub } = this.parts;
     const nowMs = performance.now();
+    this.timer = setTimeout(() => this.tick(), this.isQuiet() ? QUIET_TICK_MS : TICK_MS).unref();
+    this.seenInputBytes = stats.inputBytes;
     stats.sampleRate(nowMs);
     pubsub.ageRecent(nowMs);
     if (executor.pause && nowMs >= executor.pause.untilMs) executor.pause = undefined;
@@ -171,6 +176,13 @@ export class Upkeep {
       if (session.link) this.watchLink(session.link);
       else this.enforceLimits(session);
     }
+  }
+
+  private isQuiet(): boolean {
+    const { stats, executor, clients, member } = this.parts;
+    if (stats.inputBytes !== this.seenInputBytes || executor.pause || this.stall || member.isCutOff) return false;
+    for (const session of clients.all) if (clients.expectsPushes(session)) return false;
+    return true;
   }
 
   private expire(): void {

@@ -26,6 +26,8 @@ import { Spanning } from './spanning.ts';
 import { scanShards } from './surveys.ts';
 
 const TICK_MS = 100;
+/** A cluster of one shard routes nothing, and looks only now and then whether that is still so. */
+const LONE_TICK_MS = 1000;
 
 const MESSAGE_TOO_LONG = commandError(`a message may carry at most ${MAX_SPANNING_BYTES} bytes between shards`);
 const CANNOT_MIGRATE = commandError('MIGRATE takes the keys of one shard at a time: send one for each key');
@@ -43,7 +45,7 @@ export class ShardRouter implements Router {
   private readonly spanning: Spanning;
   private readonly redirects: Redirects;
   private readonly census: Census;
-  private readonly timer: NodeJS.Timeout;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(
     server: Server,
@@ -61,11 +63,13 @@ export class ShardRouter implements Router {
     this.census = new Census(shard);
     shard.directory.listen(() => this.retryAll());
     shard.mesh.listen(() => this.retryAll());
-    this.timer = setInterval(() => this.tick(), TICK_MS).unref();
+    shard.holdings.listen(() => this.timer && this.tickAfter(TICK_MS));
+    this.tickAfter(TICK_MS);
   }
 
   stop(): void {
-    clearInterval(this.timer);
+    clearTimeout(this.timer);
+    this.timer = undefined;
   }
 
   route(session: Session, row: Row, args: Bytes[]): boolean {
@@ -253,7 +257,13 @@ export class ShardRouter implements Router {
     this.parts.room.wakeAll();
   }
 
+  private tickAfter(delayMs: number): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.tick(), delayMs).unref();
+  }
+
   private tick(): void {
+    this.tickAfter(this.access.isUnshared && this.itineraries.size === 0 ? LONE_TICK_MS : TICK_MS);
     const nowMs = Date.now();
     this.host.tick();
     this.census.tick(nowMs);
