@@ -1,4 +1,4 @@
-import { type Cancel, sleep } from '../io/clock.ts';
+import type { Cancel } from '../io/clock.ts';
 import { branchLineage } from '../replication/epoch-start.ts';
 import type { Entrance, ShardMap } from '../replication/shard-map.ts';
 import type { ControllerOptions } from './controller-options.ts';
@@ -9,7 +9,7 @@ import { Resharder } from './resharding/resharder.ts';
 import { ShardControl } from './shard-control.ts';
 import { drawMap, isDraining, mapVersionOf } from './shard-map.ts';
 import { tellStep } from './story.ts';
-import type { ClusterPlan, ClusterView, MemberView } from './view.ts';
+import type { ClusterPlan, ClusterView } from './view.ts';
 
 const TICK_MS = 100;
 /** Both the cost of a pass and the rate of reports grow with the shards, so with many, reports must share passes. */
@@ -76,41 +76,10 @@ export class Controller {
     return { ready, shards, resharding: resharder.view(record), overloads: resharder.warnings };
   }
 
-  /** Moves the role to the member named `to`, or to the most caught-up one. Resolves to its name once it serves. */
-  async switchover(shard: number, to?: string): Promise<string> {
-    return this.shardControl(shard).request('switchover', to);
-  }
-
-  /** Promotes a member although too few voters answer. Writes that only the others hold are lost. */
-  async forcePromote(shard: number, to?: string): Promise<string> {
-    return this.shardControl(shard).request('force', to);
-  }
-
-  /** Has every caught-up replica compare all its keys with the primary. Resolves to those that finished. */
-  async verify(shard: number): Promise<MemberView[]> {
-    const control = this.shardControl(shard);
-    const roundsOf = (member: MemberView): number => member.status?.verification.fullRounds ?? 0;
-    const replicas = (): MemberView[] => control.view().members.filter((member) => member.role === 'replica');
-    const before = new Map(replicas().flatMap((member) => (member.caughtUp ? [[member.name, roundsOf(member)]] : [])));
-    const finished = (member: MemberView): boolean => roundsOf(member) > (before.get(member.name) ?? Infinity);
-
-    control.startVerification();
-    do await sleep(this.options.clock, 1000);
-    while (replicas().some((member) => member.status?.verification.running && !finished(member)));
-    return replicas().filter(finished);
-  }
-
   stop(): void {
     this.stopped = true;
     this.cancelTick?.();
     for (const shard of this.shards) shard.stop();
-  }
-
-  private shardControl(shard: number): ShardControl {
-    const control = this.shards[shard];
-    if (!control) throw new Error(`Cluster ${this.options.cluster} has no shard ${shard}.`);
-    this.schedulePass();
-    return control;
   }
 
   private tick(): void {

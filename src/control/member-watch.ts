@@ -52,7 +52,7 @@ export class MemberWatch {
     this.tickedAtMs = now;
     if (this.link && this.silentMs > downAfterMs) this.drop(`it has been silent for ${downAfterMs} ms`);
     if (!this.link && now >= this.dialAtMs) this.dial();
-    const isUrgent = !this.report || this.wishes.move !== undefined || this.wishes.drainEpoch !== undefined;
+    const isUrgent = !this.report || this.wishes.move !== undefined || this.wishes.holdEpoch !== undefined;
     const repeatMs = isUrgent ? Math.min(URGENT_REPEAT_MS, downAfterMs / 2) : REPEAT_MS;
     if (now - (this.sent?.atMs ?? -Infinity) >= repeatMs) this.send();
   }

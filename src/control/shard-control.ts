@@ -1,5 +1,4 @@
 import { compareLeaderships, includesVoter, type Assignment } from '../replication/assignment.ts';
-import { PendingRequest } from '../replication/pending-request.ts';
 import type { ShardMap } from '../replication/shard-map.ts';
 import type { MemberStatus, RoleRequest } from '../replication/status.ts';
 import type { ControllerOptions } from './controller-options.ts';
@@ -18,7 +17,7 @@ export class ShardControl {
   private planned: readonly PlannedMember[] = [];
   private readonly watches: Map<string, MemberWatch> = new Map();
   private readonly procedure: ShardProcedure;
-  private pending: PendingRequest | undefined;
+
   /** The furthest that a member has been seen ahead of the copy of the record, and since when. */
   private ahead: { readonly epoch: number; readonly sinceMs: number } | undefined;
   private missingSinceMs: number | undefined;
@@ -98,11 +97,9 @@ export class ShardControl {
     if (!seen) return undefined;
     this.missingSinceMs = undefined;
     const { record } = seen;
-    if (primaryStatus(seen)?.role === 'primary') this.pending?.observe(record);
-    if (this.pending?.settled) this.pending = undefined;
 
-    const request = [this.pending, ...seen.statuses]
-      .map((asker) => asker?.request)
+    const request = seen.statuses
+      .map((status) => status.request)
       .find((candidate) => candidate?.epoch === record.epoch);
     const step = this.procedure.next(seen, request);
     if (request && step.decline !== undefined) this.decline(request, step.decline);
@@ -114,26 +111,13 @@ export class ShardControl {
       watch.direct(
         {
           assignment,
-          drainEpoch: step.drain && isPrimary ? record.epoch : undefined,
+          holdEpoch: step.hold && isPrimary ? record.epoch : undefined,
           move: isPrimary ? move : undefined,
         },
         map,
       );
     }
     return step.write;
-  }
-
-  request(kind: RoleRequest['kind'], to: string | undefined): Promise<string> {
-    const { record } = this;
-    if (!record) return Promise.reject(new Error(`Shard ${this.shard} has not been initialised yet.`));
-    if (this.pending) return Promise.reject(new Error(`Shard ${this.shard} is changing its primary already.`));
-    const request = { id: 'controller', epoch: record.epoch, kind, to };
-    this.pending = new PendingRequest(request, record.primary?.name, this.options.clock);
-    return this.pending.outcome;
-  }
-
-  startVerification(): void {
-    for (const watch of this.watches.values()) watch.send({ verify: true });
   }
 
   view(): ShardView {
@@ -153,7 +137,6 @@ export class ShardControl {
   }
 
   stop(): void {
-    this.pending?.decline('the controller has stopped');
     this.setPlan([]);
   }
 
@@ -176,7 +159,6 @@ export class ShardControl {
   }
 
   private decline(request: RoleRequest, reason: string): void {
-    if (request === this.pending?.request) return this.pending.decline(reason);
     const asker = this.statuses().find((status) => status.request === request);
     if (asker) this.watches.get(asker.name)?.send({ declined: { id: request.id, reason } });
   }
@@ -192,7 +174,9 @@ export class ShardControl {
   private withDamage({ reason, message }: Finding): Finding {
     const damaged = [...this.watches].flatMap(([name, { damage }]) => (damage ? [`On ${name}, ${damage}.`] : []));
     if (damaged.length > 0 && reason === 'WaitingForMembers') {
-      damaged.push('Put the file right and restart that member, or delete its volume, losing any write that it alone holds.');
+      damaged.push(
+        'Put the file right and restart that member, or delete its volume, losing any write that it alone holds.',
+      );
     }
     const isCause = damaged.length > 0 && reason === 'MemberUnreachable';
     return { reason: isCause ? 'MemberDamaged' : reason, message: [message, ...damaged].join(' ') };

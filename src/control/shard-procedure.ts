@@ -1,6 +1,6 @@
 import type { Clock } from '../io/clock.ts';
 import type { RoleRequest } from '../replication/status.ts';
-import { DRAIN_HOLD_MS, LEASE_PROMISE_MS } from '../replication/timing.ts';
+import { HANDOVER_HOLD_MS, LEASE_PROMISE_MS } from '../replication/timing.ts';
 import { canFence, forcedEpoch, openEpoch, plannedChange, requestedSwitchover, unplannedChange } from './changes.ts';
 import { primaryStatus, type Observation } from './observation.ts';
 import { awaitsAnswers, choosePrimary, fenceAnswers, promote } from './promotion.ts';
@@ -9,15 +9,15 @@ import type { Change, ShardRecord } from './record.ts';
 /** How long a fence that is complete still waits for the other members in reach. */
 const STRAGGLER_WAIT_MS = LEASE_PROMISE_MS + 200;
 /** Half of the hold is left for writing the record, so that no write slips in before the fence. */
-const DRAIN_PATIENCE_MS = DRAIN_HOLD_MS / 2;
-/** After a drain that failed, writes flow for this long before the next. */
-const DRAIN_BACKOFF_MS = 5000;
+const HOLD_PATIENCE_MS = HANDOVER_HOLD_MS / 2;
+/** After a hold that failed, writes flow for this long before the next. */
+const HOLD_BACKOFF_MS = 5000;
 
 /** What a controller should do next for one shard. */
 export interface Step {
   readonly write?: ShardRecord;
   /** Have the primary hold writes. */
-  readonly drain?: boolean;
+  readonly hold?: boolean;
   /** Why the request cannot be granted. */
   readonly decline?: string;
 }
@@ -29,8 +29,8 @@ export interface Step {
 export class ShardProcedure {
   private epoch: number = 0;
   private epochSeenAtMs: number = 0;
-  private drainingSinceMs: number | undefined;
-  private nextDrainAtMs: number = -Infinity;
+  private holdingSinceMs: number | undefined;
+  private nextHoldAtMs: number = -Infinity;
 
   constructor(private readonly clock: Clock) {}
 
@@ -38,10 +38,10 @@ export class ShardProcedure {
     if (seen.record.epoch !== this.epoch) {
       this.epoch = seen.record.epoch;
       this.epochSeenAtMs = this.clock.monotonicMs();
-      this.drainingSinceMs = undefined;
+      this.holdingSinceMs = undefined;
     }
     const step = this.decide(seen, request);
-    if (!step.drain) this.drainingSinceMs = undefined;
+    if (!step.hold) this.holdingSinceMs = undefined;
     return step;
   }
 
@@ -64,7 +64,7 @@ export class ShardProcedure {
       const change = requestedSwitchover(seen, request);
       return typeof change === 'string' ? { decline: change } : this.handOver(seen, change);
     }
-    const planned = this.clock.monotonicMs() >= this.nextDrainAtMs && canFence(seen) && plannedChange(seen);
+    const planned = this.clock.monotonicMs() >= this.nextHoldAtMs && canFence(seen) && plannedChange(seen);
     return planned ? this.handOver(seen, planned) : {};
   }
 
@@ -80,13 +80,13 @@ export class ShardProcedure {
   /** Opens the epoch only once the successor has every write, so that no client is left in doubt. */
   private handOver(seen: Observation, change: Change): Step {
     const now = this.clock.monotonicMs();
-    this.drainingSinceMs ??= now;
-    if (primaryStatus(seen)?.drainedTo?.some((name) => name === change.successor)) {
-      return { drain: true, write: openEpoch(seen.record, change) };
+    this.holdingSinceMs ??= now;
+    if (primaryStatus(seen)?.readyToLead?.some((name) => name === change.successor)) {
+      return { hold: true, write: openEpoch(seen.record, change) };
     }
-    if (now - this.drainingSinceMs < DRAIN_PATIENCE_MS) return { drain: true };
+    if (now - this.holdingSinceMs < HOLD_PATIENCE_MS) return { hold: true };
 
-    this.nextDrainAtMs = now + DRAIN_BACKOFF_MS;
-    return { decline: `${change.successor} did not receive every write within ${DRAIN_PATIENCE_MS} ms` };
+    this.nextHoldAtMs = now + HOLD_BACKOFF_MS;
+    return { decline: `${change.successor} did not receive every write within ${HOLD_PATIENCE_MS} ms` };
   }
 }

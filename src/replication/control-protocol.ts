@@ -20,9 +20,8 @@ const directiveSchema = z.object({
   /** Asks the primary to hand these slots over. */
   move: moveSchema.optional(),
   /** Asks the primary of this epoch to hold writes for a planned change. */
-  drainEpoch: z.int().optional(),
-  /** Starts a verification of every position. */
-  verify: z.boolean().optional(),
+  holdEpoch: z.int().optional(),
+
   declined: z.object({ id: z.string(), reason: z.string() }).optional(),
 });
 export type Directive = z.infer<typeof directiveSchema>;

@@ -11,13 +11,13 @@ interface Attached {
   readonly link: Link;
   echo: number | undefined;
   silentMs: number;
-  drainEpoch: number | undefined;
+  holdEpoch: number | undefined;
 }
 
 export interface Directed {
   status(): MemberStatus;
-  /** `asksForDrain` is given only when a controller has just asked, or when the last one has stopped asking. */
-  obey(directive: Directive, asksForDrain: boolean | undefined): void;
+  /** `asksForHold` is given only when a controller has just asked, or when the last one has stopped asking. */
+  obey(directive: Directive, asksForHold: boolean | undefined): void;
 }
 
 /** A member's links to the controllers that watch it. */
@@ -35,7 +35,7 @@ export class ControllerLinks {
   }
 
   accept(link: Link): LinkListener {
-    const controller: Attached = { link, echo: undefined, silentMs: 0, drainEpoch: undefined };
+    const controller: Attached = { link, echo: undefined, silentMs: 0, holdEpoch: undefined };
     this.attached.add(controller);
     return {
       onFrame: (frame) => this.receive(controller, frame),
@@ -73,17 +73,17 @@ export class ControllerLinks {
       return this.drop(controller);
     }
 
-    const wasDraining = controller.drainEpoch !== undefined;
+    const wasAsking = controller.holdEpoch !== undefined;
     const isNews = controller.echo === undefined || !directive.assignment;
     controller.silentMs = 0;
     controller.echo = directive.stamp;
     const { cluster, shard } = this.around.self;
     // A controller that has the wrong address still gets a report, which tells it so.
     if (directive.cluster === cluster && directive.shard === shard) {
-      controller.drainEpoch = directive.drainEpoch;
-      const anyDraining = [...this.attached].some(({ drainEpoch }) => drainEpoch !== undefined);
-      const stoppedAsking = wasDraining && !anyDraining;
-      this.member.obey(directive, directive.drainEpoch !== undefined || (stoppedAsking ? false : undefined));
+      controller.holdEpoch = directive.holdEpoch;
+      const anyAsking = [...this.attached].some(({ holdEpoch }) => holdEpoch !== undefined);
+      const stoppedAsking = wasAsking && !anyAsking;
+      this.member.obey(directive, directive.holdEpoch !== undefined || (stoppedAsking ? false : undefined));
     }
     if (isNews) this.report([controller]);
   }

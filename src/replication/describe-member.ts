@@ -31,7 +31,7 @@ export function describeMember({ self, copy, hooks }: Surroundings, tenure: Tenu
     promotable: tenure.promotable,
     primaryLost: resigned !== undefined || (duty?.primaryLost ?? false),
     resigned,
-    drainedTo: primary?.drainedTo(),
+    readyToLead: primary?.readyToLead(),
     replicas: primary?.replicas() ?? [],
     sync: describeSync(copy),
     problem: copy.damage?.message ?? tenure.problem ?? replica?.problem,

@@ -99,7 +99,7 @@ export class Member implements Serving {
     });
     this.controllers = new ControllerLinks(around, {
       status: () => this.status(),
-      obey: (directive, drain) => this.obey(directive, drain),
+      obey: (directive, hold) => this.obey(directive, hold),
     });
     this.requests = new RoleRequests(around, this.tenure, this.controllers);
     this.discovery = new Discovery(options.seeds ?? [], around, network, (next) => this.tenure.assign(next));
@@ -325,16 +325,13 @@ export class Member implements Serving {
     return isBusy ? 0 : (this.tenure.duty?.restMs() ?? 0);
   }
 
-  private obey({ map, move, assignment, drainEpoch, verify, declined }: Directive, drain: boolean | undefined): void {
+  private obey({ map, move, assignment, holdEpoch, declined }: Directive, hold: boolean | undefined): void {
     if (map) this.options.hooks.mapped?.(map);
     if (assignment) this.tenure.assign(assignment);
     if (move) this.options.hooks.ordered?.(move);
-    if (drain === false || (drain && drainEpoch === this.epoch)) {
-      this.tenure.primary?.holdWrites(drain);
+    if (hold === false || (hold && holdEpoch === this.epoch)) {
+      this.tenure.primary?.holdWrites(hold);
       this.changed();
-    }
-    if (verify && this.role === 'replica') {
-      this.verify().catch((error: Error) => this.options.hooks.note('warn', error.message));
     }
     if (declined) this.requests.decline(declined.id, declined.reason);
   }

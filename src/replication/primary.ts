@@ -7,12 +7,13 @@ import type { Acknowledgement } from './peer-protocol.ts';
 import { majority, reachedByMajority } from './quorum.ts';
 import type { ReplicaProgress } from './serving.ts';
 import { Timeline } from './timeline.ts';
-import { DRAIN_HOLD_MS, IDLE_AFTER_MS, idleBeatMs, LEASE_MS, TICK_MS } from './timing.ts';
+import { HANDOVER_HOLD_MS, IDLE_AFTER_MS, idleBeatMs, LEASE_MS, TICK_MS } from './timing.ts';
 
 /** After its link closes, a voter has this long to come back, as it does around a dead link of a chain. */
 const RECONNECT_GRACE_MS = 250;
 
-interface Follower {
+/** A voter, learner or follower that pulls the log, directly or along a chain. */
+interface Puller {
   name: string;
   durableSeq: number;
   echo: number;
@@ -25,8 +26,8 @@ export class Primary implements Duty {
   /** Its epoch-start entry is committed, so it knows that all of its log before that is. */
   established: boolean = false;
   primaryLost: boolean = false;
-  private readonly followers: Map<string, Follower> = new Map();
-  private readonly otherVoters: Follower[];
+  private readonly pullers: Map<string, Puller> = new Map();
+  private readonly otherVoters: Puller[];
   private readonly timeline: Timeline = new Timeline();
   private readonly startSeq: number;
   private writtenSeq: number = 0;
@@ -46,7 +47,7 @@ export class Primary implements Duty {
   ) {
     const { copy, self } = around;
     const { epoch, voters, lineage } = assignment;
-    this.otherVoters = voters.filter(({ id }) => id !== self.id).map(({ id, name }) => this.followerOf(id, name));
+    this.otherVoters = voters.filter(({ id }) => id !== self.id).map(({ id, name }) => this.pullerOf(id, name));
 
     if (copy.log.lastSeq === 0) copy.store.setSeed(seedOf(lineage));
     const start = encodeEpochStart({ primary: self.name, voters, seed: copy.store.seed });
@@ -58,11 +59,11 @@ export class Primary implements Duty {
   }
 
   holdWrites(hold: boolean): void {
-    this.holdMs = hold ? DRAIN_HOLD_MS : 0;
+    this.holdMs = hold ? HANDOVER_HOLD_MS : 0;
   }
 
   /** While writes are held: the members that have them all. */
-  drainedTo(): string[] | undefined {
+  readyToLead(): string[] | undefined {
     const { copy, self } = this.around;
     if (!this.holding || copy.log.syncedSeq < copy.log.lastSeq) return undefined;
     return [self.name, ...this.replicas().flatMap(({ name, lagEntries }) => (lagEntries === 0 ? [name] : []))];
@@ -70,14 +71,14 @@ export class Primary implements Duty {
 
   countCopies(seq: number): number {
     let count = 0;
-    for (const { via, durableSeq } of this.followers.values()) if (via && durableSeq >= seq) count++;
+    for (const { via, durableSeq } of this.pullers.values()) if (via && durableSeq >= seq) count++;
     return count;
   }
 
   replicas(): ReplicaProgress[] {
     const now = this.around.clock.monotonicMs();
-    return [...this.followers]
-      .filter(([, follower]) => follower.via)
+    return [...this.pullers]
+      .filter(([, puller]) => puller.via)
       .map(([id, { name, durableSeq }]) => ({
         name,
         voter: includesVoter(this.assignment.voters, id),
@@ -94,12 +95,12 @@ export class Primary implements Duty {
   acknowledge(acknowledgements: readonly Acknowledgement[], via: object): void {
     let rose = false;
     for (const { id, name, durableSeq, echo } of acknowledgements) {
-      const follower = this.followerOf(id, name);
-      rose ||= durableSeq > follower.durableSeq;
-      follower.durableSeq = Math.min(durableSeq, this.around.copy.log.lastSeq);
-      follower.echo = Math.max(follower.echo, echo);
-      follower.silentMs = 0;
-      follower.via = via;
+      const puller = this.pullerOf(id, name);
+      rose ||= durableSeq > puller.durableSeq;
+      puller.durableSeq = Math.min(durableSeq, this.around.copy.log.lastSeq);
+      puller.echo = Math.max(puller.echo, echo);
+      puller.silentMs = 0;
+      puller.via = via;
     }
     if (this.primaryLost) this.judgeQuorum();
     this.advance();
@@ -107,10 +108,10 @@ export class Primary implements Duty {
   }
 
   forget(via: object): void {
-    for (const follower of this.followers.values()) {
-      if (follower.via !== via) continue;
-      follower.via = undefined;
-      follower.silentMs = Math.max(follower.silentMs, this.around.settings().downAfterMs - RECONNECT_GRACE_MS);
+    for (const puller of this.pullers.values()) {
+      if (puller.via !== via) continue;
+      puller.via = undefined;
+      puller.silentMs = Math.max(puller.silentMs, this.around.settings().downAfterMs - RECONNECT_GRACE_MS);
       this.around.changed();
     }
   }
@@ -144,11 +145,11 @@ export class Primary implements Duty {
 
   tick(): void {
     const { downAfterMs } = this.around.settings();
-    for (const [id, follower] of this.followers) {
-      follower.silentMs += TICK_MS;
-      if (follower.silentMs <= downAfterMs) continue;
-      follower.via = undefined;
-      if (!this.otherVoters.includes(follower)) this.followers.delete(id);
+    for (const [id, puller] of this.pullers) {
+      puller.silentMs += TICK_MS;
+      if (puller.silentMs <= downAfterMs) continue;
+      puller.via = undefined;
+      if (!this.otherVoters.includes(puller)) this.pullers.delete(id);
     }
     this.holdMs = Math.max(0, this.holdMs - TICK_MS);
     this.judgeQuorum();
@@ -168,13 +169,13 @@ export class Primary implements Duty {
     this.answerReaders(false, () => true);
   }
 
-  private followerOf(id: string, name: string): Follower {
-    let follower = this.followers.get(id);
-    if (!follower) {
-      follower = { name, durableSeq: 0, echo: -Infinity, silentMs: 0, via: undefined };
-      this.followers.set(id, follower);
+  private pullerOf(id: string, name: string): Puller {
+    let puller = this.pullers.get(id);
+    if (!puller) {
+      puller = { name, durableSeq: 0, echo: -Infinity, silentMs: 0, via: undefined };
+      this.pullers.set(id, puller);
     }
-    return follower;
+    return puller;
   }
 
   private beatIfDue(): void {

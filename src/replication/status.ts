@@ -64,7 +64,7 @@ export const memberStatusSchema = z.object({
   /** It is shutting down, so the role should not come to it. */
   stopping: z.boolean(),
   /** It holds writes, and the members named here have all of them. */
-  drainedTo: z.array(z.string()).optional(),
+  readyToLead: z.array(z.string()).optional(),
   request: roleRequestSchema.optional(),
   diskFull: z.boolean(),
   /** On a primary: the members that follow it. */

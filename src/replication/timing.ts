@@ -9,7 +9,7 @@ export const TICK_MS = 75;
 /** A primary that has served nothing for this long lets its lease lapse, and sends heartbeats only as a sign of life. */
 export const IDLE_AFTER_MS = 1000;
 /** A primary holds writes for a planned change no longer than this, in case the controller has died. */
-export const DRAIN_HOLD_MS = 2000;
+export const HANDOVER_HOLD_MS = 2000;
 /** A request for another primary that has not been granted by then has failed. */
 export const REQUEST_TIMEOUT_MS = 15_000;
 

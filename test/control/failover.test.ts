@@ -224,7 +224,9 @@ describe('failover', () => {
       primary,
       replicas: [survivor, other],
     } = cluster;
-    await expect(cluster.finish(cluster.controller.forcePromote(0, survivor.name))).rejects.toThrow(/use a switchover/);
+    await expect(cluster.finish(survivor.member.requestForcedPromotion(survivor.name))).rejects.toThrow(
+      /use a switchover/,
+    );
     cluster.network.separate(survivor.name, [primary.name]);
     await write(cluster, 'k', 'only on the others');
     cluster.network.separate(primary.name, cluster.hosts);

@@ -17,7 +17,7 @@ describe('a switchover', () => {
     };
     flood();
     const askedAtMs = cluster.scheduler.nowMs;
-    expect(await cluster.finish(cluster.controller.switchover(0, replicas[1].name))).toBe(replicas[1].name);
+    expect(await cluster.finish(cluster.primary.member.requestSwitchover(replicas[1].name))).toBe(replicas[1].name);
     expect(cluster.scheduler.nowMs - askedAtMs).toBeLessThan(100);
 
     await cluster.settle();
@@ -49,7 +49,7 @@ describe('a switchover', () => {
   test('whose controller dies lets writes go on', async () => {
     const cluster = await SimCluster.ready({ seed: 1 });
     cluster.records.hung = true;
-    void cluster.controller.switchover(0);
+    void cluster.primary.member.requestSwitchover();
     await cluster.until('writes to be held', () => cluster.primary.member.writeGate === 'held');
     cluster.operators[0].kill();
     await write(cluster, 'k', 'v');
@@ -76,7 +76,7 @@ describe('membership', () => {
     const cluster = await underLoad({ members: 1 }, async (cluster) => {
       cluster.scale(5);
       await cluster.until('five voters', () => cluster.view.ready && voterNames(cluster).length === 5);
-      await cluster.finish(cluster.controller.switchover(0, 'm4'));
+      await cluster.finish(cluster.primary.member.requestSwitchover('m4'));
       cluster.scale(2);
       expect(cluster.view.members[4].removable).toBe(false);
     });
@@ -104,7 +104,7 @@ describe('membership', () => {
 describe('a record', () => {
   test('that is lost is rebuilt only once every volume has answered', async () => {
     await underLoad({}, async (cluster) => {
-      await cluster.finish(cluster.controller.switchover(0));
+      await cluster.finish(cluster.primary.member.requestSwitchover());
       const { primary, replicas } = cluster;
       replicas[0].kill();
       cluster.records.stored = undefined;
@@ -144,7 +144,7 @@ describe('a record', () => {
     await underLoad({}, async (cluster) => {
       const { text } = cluster.records.stored;
       for (let count = 0; count < 2; count++) {
-        await cluster.finish(cluster.controller.switchover(0));
+        await cluster.finish(cluster.primary.member.requestSwitchover());
         await cluster.run(300);
       }
       cluster.records.stored = { text, version: 'restored' };

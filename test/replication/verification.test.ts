@@ -28,9 +28,10 @@ describe('verification', () => {
       await cluster.run(100);
       const [replica] = cluster.replicas;
       await diverge(cluster, replica, count);
-      const [verified] = await cluster.finish(cluster.controller.verify(0));
-      expect(verified.status).toMatchObject({ fullSyncs: 0, promotable: true, verification: { repairs: 1 } });
-      expect(verified.status.verification.mismatches).toBeGreaterThanOrEqual(Math.min(count, 10));
+      await cluster.finish(replica.member.verify());
+      const status = replica.member.status();
+      expect(status).toMatchObject({ fullSyncs: 0, promotable: true, verification: { repairs: 1 } });
+      expect(status.verification.mismatches).toBeGreaterThanOrEqual(Math.min(count, 10));
     });
   });
 

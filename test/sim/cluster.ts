@@ -1,7 +1,7 @@
 import { Controller } from '../../src/control/controller.ts';
 import type { ClusterPlan, ControlEvent } from '../../src/control/view.ts';
 import { type Database, Kind } from '../../src/keyspace/database.ts';
-import { DEFAULT_SETTINGS, type ReplicationSettings } from '../../src/replication/settings.ts';
+import type { ReplicationSettings } from '../../src/replication/settings.ts';
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
 import { Random } from '../support/random.ts';
 import type { Command, Outcome } from './front.ts';
@@ -9,6 +9,7 @@ import { SimNetwork } from './network.ts';
 import { SimNode } from './node.ts';
 import { SimRecords } from './records.ts';
 import { Scheduler, SimProcess } from './scheduler.ts';
+import { DEFAULT_SETTINGS } from './settings.ts';
 
 /** A promise of the product was broken. */
 export class Violation extends Error {}
