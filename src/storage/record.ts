@@ -189,12 +189,18 @@ export function recordHasKey(buffer: Buffer, start: number, key: Bytes): boolean
 }
 
 export function findRecord(block: Buffer, key: Bytes): KeyRecord | undefined {
-  const last = key.charCodeAt(key.length - 1);
-  for (let start = 0; start < block.length;) {
+  const { length } = key;
+  const tail = key.charCodeAt(length - 2) | (key.charCodeAt(length - 1) << 8);
+  for (let start = 0, end = block.length; start < end;) {
+    const first = block[start];
+    // Nearly every record has one-byte lengths, and is ruled out by the last two bytes of its key.
+    const isShort = first < 0x80 && length >= 2;
+    if (isShort && (first < length + 3 || (block[start + length] | (block[start + length + 1] << 8)) !== tail)) {
+      start += 1 + first;
+      continue;
+    }
+    if (recordHasKey(block, start, key)) return new KeyRecord(block, start);
     const restLength = varintAt(block, start);
-    // Nearly every record has one-byte lengths, and is ruled out by one byte of its key.
-    const mayMatch = restLength >= 0x80 || key === '' || block[start + 1 + key.length] === last;
-    if (mayMatch && recordHasKey(block, start, key)) return new KeyRecord(block, start);
     start += varintLength(restLength) + restLength;
   }
   return undefined;

@@ -35,7 +35,6 @@ export class Group {
   /** An estimate of the bytes that the deltas have made garbage of. */
   readonly staleBytes: number;
   private readonly rowsStart: number;
-  private readonly fingerprints: Uint16Array;
 
   constructor(readonly block: Buffer) {
     if (block.length < HEADER_BYTES) throw new DecodeError('a group index is shorter than its header');
@@ -48,7 +47,6 @@ export class Group {
     if (this.bucketCount === 0 || block.length !== this.rowsStart + (this.bucketCount + this.deltaCount) * ROW_BYTES) {
       throw new DecodeError('a group index does not have the length that its header gives');
     }
-    this.fingerprints = new Uint16Array(block.buffer, block.byteOffset + HEADER_BYTES, this.deltaKeys);
   }
 
   /** Valid until the next index is encoded, as is the result of `encodeWith`. */
@@ -61,7 +59,9 @@ export class Group {
   /** This index with more deltas, which hold the keys at `positions`. */
   encodeWith(deltas: readonly Delta[], positions: Float64Array, staleBytes: number): Buffer {
     const { block, rowsStart } = this;
-    const writer = restartedWriter().uint32(this.bucketCount).uint32(this.deltaCount + deltas.length);
+    const writer = restartedWriter()
+      .uint32(this.bucketCount)
+      .uint32(this.deltaCount + deltas.length);
     writer.uint32(this.deltaKeys + positions.length).uint32(this.bucketKeys);
     appendRange(writer.double(this.staleBytes + staleBytes), block, HEADER_BYTES, rowsStart);
     for (const position of positions) writer.uint8(position & 0xff).uint8(fingerprintOf(position) >> 8);
@@ -88,18 +88,18 @@ export class Group {
 
   /** The blocks that may hold the key at a position, the newest first. */
   candidates(position: number): Extent[] {
-    const { fingerprints } = this;
+    const { block, rowsStart } = this;
     const fingerprint = fingerprintOf(position);
-    const found: Extent[] = [];
-    for (
-      let index = fingerprints.indexOf(fingerprint);
-      index >= 0;
-      index = fingerprints.indexOf(fingerprint, index + 1)
-    ) {
-      found.unshift(this.deltaHolding(index));
+    const found = [this.bucket(this.bucketIndexOf(position))];
+    if (this.deltaKeys === 0) return found;
+
+    // Searching for one byte is the C library's work, and several times as fast as a search of the 16-bit numbers.
+    for (let at = block.indexOf(fingerprint & 0xff, HEADER_BYTES); at >= 0 && at < rowsStart;) {
+      const keyIndex = (at - HEADER_BYTES) / FINGERPRINT_BYTES;
+      if (Number.isInteger(keyIndex) && block[at + 1] === fingerprint >> 8) found.push(this.deltaHolding(keyIndex));
+      at = block.indexOf(fingerprint & 0xff, at + 1);
     }
-    found.push(this.bucket(this.bucketIndexOf(position)));
-    return found;
+    return found.length === 1 ? found : found.reverse();
   }
 
   private deltaHolding(keyIndex: number): Extent {
