@@ -18,7 +18,7 @@ export const ownerSchema = z.object({
 });
 export type Owner = z.infer<typeof ownerSchema>;
 
-export const timelineIdSchema = z.string().regex(/^[-0-9a-f]+$/);
+const timelineIdSchema = z.string().regex(/^[-0-9a-f]+$/);
 
 /** A timeline is a run of one shard's log with no hole in it. Its head is replaced each time that it grows. */
 export const headSchema = z.object({

@@ -25,7 +25,7 @@ const restoreReportSchema = z.object({
 });
 export type RestoreReport = z.infer<typeof restoreReportSchema>;
 
-export const reportsSchema = z.object({
+const reportsSchema = z.object({
   backup: backupReportSchema.optional(),
   restore: restoreReportSchema.optional(),
 });

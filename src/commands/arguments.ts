@@ -52,7 +52,7 @@ export function splitFloat(text: Bytes): FloatParts | 'infinite' | undefined {
 }
 
 /** What C's `strtod` reads, if that is all of `text` and is in a double's range. */
-export function toDouble(text: Bytes): number | undefined {
+function toDouble(text: Bytes): number | undefined {
   if (PLAIN_DECIMAL.test(text)) return Number(text);
   const parts = splitFloat(text);
   if (parts === undefined) return undefined;

@@ -10,7 +10,7 @@ import type { Transit } from './transit.ts';
  * A payload is the format version, then its effects. An effect is its type's code, its space, its key if it has one,
  * and its own fields. Space and key are left out when they are those of the effect before.
  */
-export const EFFECTS_FORMAT_VERSION = 1;
+const EFFECTS_FORMAT_VERSION = 1;
 
 /** A type's code is its index. Codes are stored, so new types go at the end. */
 const TYPES: readonly Effect['type'][] = [

@@ -4,7 +4,7 @@ import { z } from 'zod';
 export const voterSchema = z.object({ id: z.string(), name: z.string() });
 export type Voter = z.infer<typeof voterSchema>;
 
-export const peerSchema = z.object({ name: z.string(), address: z.string() });
+const peerSchema = z.object({ name: z.string(), address: z.string() });
 export type Peer = z.infer<typeof peerSchema>;
 
 /** Who decides what in one epoch of a shard. */

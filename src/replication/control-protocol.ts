@@ -6,7 +6,7 @@ import { moveSchema } from './move.ts';
 import { shardMapSchema } from './shard-map.ts';
 import { memberStatusSchema } from './status.ts';
 
-export const CONTROL_PROTOCOL_VERSION = 1;
+const CONTROL_PROTOCOL_VERSION = 1;
 
 /** From a controller. Each one repeats all that the controller wants, and they come at least every five seconds. */
 const directiveSchema = z.object({

@@ -20,7 +20,7 @@ const verificationSchema = z.object({
 export type VerificationStatus = z.infer<typeof verificationSchema>;
 
 /** A person's wish for another primary. It lapses with `epoch`, so that two controllers do not both grant it. */
-export const roleRequestSchema = z.object({
+const roleRequestSchema = z.object({
   id: z.string(),
   epoch: count,
   /** `force` promotes without a complete fence, and may lose acknowledged writes. */

@@ -24,7 +24,7 @@ import { WaitingRoom } from './waiting-room.ts';
 import { Watches } from './watches.ts';
 
 /** Long enough for a failover that has to wait out `downAfterMs`. */
-export const DEFAULT_MAX_HOLD_MS = 10_000;
+const DEFAULT_MAX_HOLD_MS = 10_000;
 
 const LOG_METHODS = { debug: 'debug', verbose: 'debug', notice: 'info', warning: 'warn' } as const;
 

@@ -14,9 +14,9 @@ const MIB = 1024 * 1024;
 export const OUTPUT_BACKLOG_BYTES: number = 4 * MIB;
 const UNAUTHENTICATED_BACKLOG_BYTES = 64 * 1024;
 /** With this much input waiting, the socket is no longer read, which slows the client down. */
-export const INPUT_BACKLOG_BYTES: number = MIB;
+const INPUT_BACKLOG_BYTES: number = MIB;
 /** Some clients read nothing until they have sent a whole pipeline, so theirs is taken in, up to this much. */
-export const MAX_UNREAD_PIPELINE_BYTES: number = 256 * MIB;
+const MAX_UNREAD_PIPELINE_BYTES: number = 256 * MIB;
 /** How long a client has to take its last replies. */
 const LINGER_MS = 10_000;
 

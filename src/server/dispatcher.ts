@@ -18,7 +18,7 @@ import type { ServerStats } from './stats.ts';
 import type { WaitingRoom } from './waiting-room.ts';
 import type { Watches } from './watches.ts';
 
-export const MAX_TRANSACTION_BYTES: number = 256 * 1024 * 1024;
+const MAX_TRANSACTION_BYTES: number = 256 * 1024 * 1024;
 /** Of a request's keys, this many are loaded beforehand. Any others are read in place. */
 const MAX_PREFETCHED_KEYS = 256;
 
@@ -26,7 +26,9 @@ const QUEUED = new Status('QUEUED');
 const NO_AUTH = new ReplyError('NOAUTH Authentication required.');
 const NO_PRIMARY = new ReplyError('TRYAGAIN No primary can be reached, so the command was not run.');
 const LOADING = new ReplyError('LOADING This member is copying the data from another.');
-const NO_PUBSUB = commandError('a follower has the keys and no messages: publish and subscribe on port 7379 of the cluster');
+const NO_PUBSUB = commandError(
+  'a follower has the keys and no messages: publish and subscribe on port 7379 of the cluster',
+);
 const ALLOWED_TO_SUBSCRIBERS: ReadonlySet<string> = new Set(['ping', 'quit', 'reset']);
 
 export interface DispatcherParts {

@@ -10,7 +10,7 @@ export interface OutputLimit {
 export type ClientClass = 'normal' | 'slave' | 'pubsub';
 
 /** Pushes come whether or not a client reads them, so they are bounded whatever the settings say. */
-export const MAX_OUTPUT_BYTES: number = 448 * 1024 * 1024;
+const MAX_OUTPUT_BYTES: number = 448 * 1024 * 1024;
 
 /** The setting `client-output-buffer-limit`. */
 export class OutputLimits {

@@ -1,5 +1,5 @@
 /** Bucket `n` counts the calls that took at most 2^n microseconds and more than half that; the last has the rest. */
-export const LATENCY_BUCKETS = 26;
+const LATENCY_BUCKETS = 26;
 
 /** Error codes come from scripts too, so only this many are counted apart. */
 const MAX_ERROR_CODES = 128;

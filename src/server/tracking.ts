@@ -4,7 +4,7 @@ import type { Config } from './config.ts';
 import { Interests } from './interests.ts';
 import type { Session } from './session.ts';
 
-export const INVALIDATION_CHANNEL: Bytes = '__redis__:invalidate';
+const INVALIDATION_CHANNEL: Bytes = '__redis__:invalidate';
 
 /** The options of CLIENT TRACKING. */
 export interface TrackingOptions {

@@ -5,7 +5,7 @@ import { decodeEffects } from '../keyspace/effect-codec.ts';
 import { SYSTEM_SPACE } from '../storage/store.ts';
 
 /** The key of the system space that an entry sets to name its causes. */
-export const CAUSES_KEY: Bytes = 'causes';
+const CAUSES_KEY: Bytes = 'causes';
 
 /**
  * An entry of some shard's log that was committed before this one was made, and that this one makes no sense without.

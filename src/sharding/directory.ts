@@ -7,7 +7,7 @@ import {
 } from '../replication/shard-map.ts';
 
 /** Stands for the owner of a slot that no shard is known to own just now. */
-export const NOBODY = -1;
+const NOBODY = -1;
 
 /**
  * What one member believes about all the shards: the controller's map, corrected by what the shards say of themselves.

@@ -1,8 +1,8 @@
 import type { StoreOptions } from './store.ts';
 
-export const DEFAULT_MEMORY_BYTES = 96 * 1024 * 1024;
-export const DEFAULT_INLINE_BYTES = 64;
-export const DEFAULT_SEGMENT_BYTES = 64 * 1024;
+const DEFAULT_MEMORY_BYTES = 96 * 1024 * 1024;
+const DEFAULT_INLINE_BYTES = 64;
+const DEFAULT_SEGMENT_BYTES = 64 * 1024;
 
 /** The unit in which the data file is allocated, and the size of a key bucket and of a tree's leaf. */
 export const PAGE_BYTES = 4096;

@@ -8,7 +8,7 @@ import { hashPassword, User } from './user.ts';
 export const DEFAULT_USER: Bytes = 'default';
 /** The key of the system space that holds, as JSON, the rules of each user made with ACL SETUSER. */
 export const USERS_KEY: Bytes = 'acl';
-export const MAX_USERS = 1000;
+const MAX_USERS = 1000;
 
 const DEFAULT_RULES: readonly Bytes[] = ['on', 'nopass', '~*', '&*', '+@all'];
 

@@ -8,7 +8,7 @@ import { DECIDE, type Decision, INQUIRE } from './protocol.ts';
 import { COORDINATED } from './records.ts';
 
 /** A transaction that is still pending after this long is aborted. */
-export const MAX_PENDING_MS = 5000;
+const MAX_PENDING_MS = 5000;
 
 export interface DecisionsParts {
   readonly ledger: Ledger;

@@ -11,7 +11,7 @@ const TICK_MS = 50;
 /** A shard that is alone has at most some records to clear up. */
 const LONE_TICK_MS = 1000;
 /** How often a transaction may start over because it touched keys that it had not named. */
-export const MAX_WIDENINGS = 8;
+const MAX_WIDENINGS = 8;
 
 export interface TransactionsParts extends ParticipantParts {
   /** Differs for each start of each member, so that ids are never used twice. */
