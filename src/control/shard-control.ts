@@ -199,7 +199,8 @@ export class ShardControl {
     const voters = seen?.record.voters ?? [];
     const replicas = seen && primaryStatus(seen)?.replicas;
     const caughtUp = seen && caughtUpMembers(seen);
-    const fenced = seen && fencedVoters(seen.record);
+    // A record that a member has left behind may not name all whose answer is needed.
+    const fenced = seen && !this.ahead ? fencedVoters(seen.record) : undefined;
 
     return this.planned.map(({ name, address }) => {
       const isIt = (member: { readonly name: string }): boolean => member.name === name;

@@ -102,6 +102,20 @@ describe('membership', () => {
 });
 
 describe('a record', () => {
+  test('that was put back to before a member had a vote does not let that member be removed', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, members: 2 });
+    const old = cluster.records.stored.text;
+    cluster.scale(3);
+    await cluster.settle();
+    cluster.operators[0].kill();
+    cluster.records.put(old);
+    cluster.nodes[1].kill();
+    cluster.scale(2);
+    cluster.operators[0].start();
+    await cluster.run(1000);
+    expect(cluster.view.members[2]).toMatchObject({ reachable: true, removable: false });
+  });
+
   test('that is lost is rebuilt only once every volume has answered', async () => {
     await underLoad({}, async (cluster) => {
       await cluster.finish(cluster.primary.member.requestSwitchover());

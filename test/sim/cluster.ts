@@ -171,6 +171,7 @@ export class SimCluster {
   /** Removes the members that are leaving and no longer needed, as the operator would. */
   removeLeavers() {
     while (this.nodes.length > this.size && this.record && this.view.members[this.nodes.length - 1]?.removable) {
+      this.note(`${this.nodes.at(-1)?.name} is removed`);
       this.nodes.pop()?.kill();
       this.publishPlan();
     }

@@ -86,8 +86,9 @@ async function injectFaults(cluster: SimCluster, random: Random, options: Simula
 /** A lost record is rebuilt only from every volume. If one cannot be read and no primary is left, a person must give it up. */
 async function replaceUnreadableVolume(cluster: SimCluster) {
   const { damaged } = cluster;
-  const isStuck = () => damaged?.quarantined && cluster.view.problem?.reason === 'WaitingForMembers';
-  if (!damaged || (await cluster.scheduler.runUntil(() => !isStuck(), 3000))) return;
+  if (!damaged) return;
+  await cluster.scheduler.runUntil(() => cluster.view.ready, 5000, 50);
+  if (!damaged.quarantined || cluster.view.problem?.reason !== 'WaitingForMembers') return;
   cluster.note(`a person replaces the volume of ${damaged.name}`);
   damaged.wipe();
   damaged.start();
