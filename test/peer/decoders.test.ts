@@ -1,7 +1,7 @@
 import { BinaryWriter, DecodeError } from '../../src/io/binary.ts';
 import { toBuffer } from '../../src/io/bytes.ts';
+import { parseJson } from '../../src/io/json.ts';
 import { dialerHandshake, listenerHandshake, PeerRefusedError } from '../../src/peer/handshake.ts';
-import { parseJson } from '../../src/replication/control-protocol.ts';
 import { decodeEpochStart, encodeEpochStart } from '../../src/replication/epoch-start.ts';
 import { encodeRequest } from '../../src/resp/encoder.ts';
 import { ProtocolError } from '../../src/resp/input.ts';

@@ -3,7 +3,7 @@ import { FIRST_DICTIONARY } from '../disk/codec.ts';
 import type { GroupSummary } from '../disk/directory.ts';
 import { type Extent, pointerLength, writePointer } from '../disk/extent.ts';
 import type { Bucket, Delta } from '../disk/group.ts';
-import { appendRange, Span } from '../in-place.ts';
+import { Span } from '../in-place.ts';
 import { dueTimeOf, EXTERNAL, type KeyRecord, Shape } from '../record.ts';
 import { PAGE_BYTES } from '../settings.ts';
 import type { BlockWriter, Lane } from './block-writer.ts';
@@ -38,14 +38,6 @@ export class RecordBlocks {
     if (!record.external) return;
     const { length, codec } = record.pointer();
     this.countValue(length, codec);
-  }
-
-  /** Adds a record with this in place of its payload. */
-  addInline(record: KeyRecord, shape: Shape, payload: Span): void {
-    const start = this.pending.length;
-    record.copyHeadTo(this.pending, shape, payload.length);
-    appendRange(this.pending, payload.buffer, payload.start, payload.end);
-    this.admit(record, start);
   }
 
   /** Adds a record whose payload has been written to `value`. */
