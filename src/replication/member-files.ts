@@ -41,7 +41,10 @@ export async function eraseCopy(disk: Disk): Promise<void> {
 function readSystemKeys(store: Store): void {
   for (let start = 0; start < ALL_POSITIONS.end;) {
     const { keys, next } = store.scan(SYSTEM_SPACE, { start, end: ALL_POSITIONS.end }, KEYS_PER_SCAN);
-    for (const key of keys) store.get(SYSTEM_SPACE, key);
+    for (const key of keys) {
+      const tree = store.get(SYSTEM_SPACE, key)?.tree;
+      for (const element of tree?.ascend(0, tree.size) ?? []) void element;
+    }
     start = next;
   }
 }

@@ -35,6 +35,24 @@ describe('D4: a member that finds damage as it starts', () => {
     });
   });
 
+  test('heals when the damage is to entries that it must replay, from an older log file', async () => {
+    await underLoad({ memoryBytes: 1 << 24 }, async (cluster) => {
+      await fill(cluster, 100);
+      const [victim] = cluster.replicas;
+      victim.kill();
+      victim.disk.flipByte(
+        victim.disk
+          .list()
+          .filter((name) => name.startsWith('log-'))
+          .toSorted()
+          .at(-3),
+        2000,
+      );
+      victim.start();
+      await cluster.until('a full sync', () => victim.running?.member.status().fullSyncs > 0);
+    });
+  });
+
   test('does not pass for a voter that acknowledged nothing when its log is gone', async () => {
     const cluster = await SimCluster.ready({ seed: 1 });
     const [victim] = cluster.replicas;
