@@ -3,7 +3,8 @@ import { type ClusterManifest, type ClusterSpec, clusterSpec } from '../../src/s
 import { parseQuantity } from '../../src/spec/quantity.ts';
 import { UserError } from '../user-error.ts';
 
-const KUBERNETES_ONLY = ['auth', 'tls', 'networkPolicy', 'image', 'imagePullPolicy', 'podTemplate', 'service'] as const;
+const KUBERNETES_ONLY = ['auth', 'tls', 'networkPolicy', 'image', 'imagePullPolicy', 'podTemplate'] as const;
+const KUBERNETES_ONLY_IN_SERVICE = ['type', 'annotations'] as const;
 
 /** Refuses the changes that `kubectl apply` would. */
 export function checkEdit(before: ClusterManifest, after: ClusterManifest): void {
@@ -25,7 +26,7 @@ export function checkEdit(before: ClusterManifest, after: ClusterManifest): void
 /** The fields that `spec` sets and a cluster on loopback has no use for. */
 export function kubernetesOnlyFields(spec: ClusterSpec): string[] {
   const defaults = clusterSpec.parse({});
-  return KUBERNETES_ONLY.filter((field) => !isDeepStrictEqual(spec[field], defaults[field])).map(
-    (field) => `spec.${field}`,
-  );
+  const whole = KUBERNETES_ONLY.filter((field) => !isDeepStrictEqual(spec[field], defaults[field]));
+  const inService = KUBERNETES_ONLY_IN_SERVICE.filter((field) => spec.service[field] !== defaults.service[field]);
+  return [...whole, ...inService.map((field) => `service.${field}`)].map((field) => `spec.${field}`);
 }
