@@ -169,8 +169,9 @@ export class Itinerary {
 
   private onLegEnded(shard: number, { cause }: LegEnding): void {
     const { watches } = this.parts;
+    const isKilled = cause === 'killed' && !this.legs.get(shard)?.hasFormerUser;
     this.legs.delete(shard);
     if (this.watchingLegs.delete(shard) && watches.has(this.session)) watches.addBroken(this.session);
-    if (cause === 'killed') this.session.connection.end();
+    if (isKilled) this.session.connection.end();
   }
 }

@@ -26,6 +26,11 @@ export class Leg {
     return this.receivers.length === 0;
   }
 
+  /** Whether the other end still acts as a user that the client has since left. */
+  get hasFormerUser(): boolean {
+    return this.told?.userName !== this.session.profile.userName;
+  }
+
   /** The session's profile must not change while a request is unanswered. */
   send(args: readonly Bytes[], receiver: Receiver): void {
     const { told } = this;

@@ -13,9 +13,10 @@ import type { KeyRef } from '../../storage/store.ts';
  * - `listing`, `cursor`: it lists keys, of all shards or from a position on. In a transaction it counts as `whole`.
  * - `sample`: it picks from the keys of all shards.
  * - `survey`: every shard is asked, and the answers are merged.
+ * - `kill`: it stops a script, on whichever shard that runs.
  * - `setting`: it changes what all shards share.
  */
-export type Span = 'whole' | 'listing' | 'cursor' | 'sample' | 'survey' | 'setting' | 'publish' | 'import';
+export type Span = 'whole' | 'listing' | 'cursor' | 'sample' | 'survey' | 'kill' | 'setting' | 'publish' | 'import';
 
 const NAMES: Readonly<Record<Span, string>> = {
   whole: 'flushall flushdb swapdb dbsize',
@@ -23,6 +24,7 @@ const NAMES: Readonly<Record<Span, string>> = {
   cursor: 'scan',
   sample: 'randomkey',
   survey: 'wait pubsub|channels pubsub|shardchannels pubsub|numsub pubsub|shardnumsub pubsub|numpat',
+  kill: 'script|kill function|kill',
   setting:
     'acl|setuser acl|deluser config|set script|load script|flush function|load function|delete function|flush function|restore',
   publish: 'publish spublish',

@@ -23,7 +23,7 @@ import { RemoteRequests } from './remote-requests.ts';
 import { SharedSettings } from './shared-settings.ts';
 import { Solo } from './solo.ts';
 import { Spanning } from './spanning.ts';
-import { scanShards } from './surveys.ts';
+import { killScripts, scanShards } from './surveys.ts';
 
 const TICK_MS = 100;
 /** A cluster of one shard routes nothing, and looks only now and then whether that is still so. */
@@ -200,6 +200,7 @@ export class ShardRouter implements Router {
     const itinerary = this.itineraryOf(session);
     if (span === 'publish') this.remote.publish(session, { row, args });
     else if (span === 'setting') void this.remote.changeSetting(this.solo(session, row, args), itinerary);
+    else if (span === 'kill') void killScripts(this.solo(session, row, args), itinerary, this.shard.directory);
     else if (span === 'cursor') void scanShards(this.solo(session, row, args), itinerary, this.shard.directory);
     else if (span === 'listing') void this.remote.listKeys(this.solo(session, row, args), itinerary);
     else void this.remote.askAll(this.solo(session, row, args), itinerary);

@@ -80,6 +80,15 @@ export async function scanShards(solo: Solo, itinerary: Itinerary, directory: Di
   }
 }
 
+/** A shard that is out of reach must not keep a script running on another, so it is not waited for. */
+export async function killScripts(solo: Solo, itinerary: Itinerary, directory: Directory): Promise<void> {
+  const legs = directory.shards.flatMap((shard) => itinerary.legTo(shard) ?? []);
+  const answers = await Promise.all(legs.map((leg) => ask(leg, solo.args)));
+  const replies = answers.filter((answer) => typeof answer === 'string');
+  const [telling] = replies.filter((reply) => !reply.startsWith('-NOTBUSY'));
+  concludeSurvey(solo, replies.find((reply) => !isError(reply)) ?? telling ?? replies.at(0));
+}
+
 export function concludeSurvey(solo: Solo, reply: Bytes | undefined): void {
   if (reply === undefined) solo.retry(UNREACHABLE);
   else solo.answer(reply);

@@ -16,7 +16,7 @@ primaries = [sentinel.discover_master("demo")]
 
 def switch_over():
     for _ in range(3):
-        while len(sentinel.discover_slaves("demo")) < 2:
+        while len(sentinel.discover_slaves("demo")) < len(SENTINEL_PORTS) - 1:
             time.sleep(0.05)
         sentinel.sentinels[0].execute_command("SENTINEL", "FAILOVER", "demo")
         primaries.append(sentinel.discover_master("demo"))
