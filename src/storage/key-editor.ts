@@ -1,4 +1,5 @@
 import type { Bytes } from '../io/bytes.ts';
+import type { Span } from './in-place.ts';
 import type { Layers } from './layers.ts';
 import type { Contents, Lookup } from './lookup.ts';
 import { ABSENT } from './memory/address-index.ts';
@@ -23,9 +24,9 @@ export class KeyEditor {
     this.write(space, key, Shape.plain, fields, body, 'drop');
   }
 
-  /** The payload is that of `Shape.compressed`, with a codec of the active generation's. */
-  putCompressed(space: number, key: Bytes, fields: RecordFields, payload: Bytes): void {
-    this.write(space, key, Shape.compressed, fields, payload, 'drop');
+  /** As `put`, for a value as a transfer brings it: plain, or compressed with a dictionary of the active generation's. */
+  putSpan(space: number, key: Bytes, shape: Shape, fields: RecordFields, payload: Span): void {
+    this.write(space, key, shape, fields, payload, 'drop');
   }
 
   create(space: number, key: Bytes, fields: RecordFields, body: Bytes): DraftTree {
@@ -97,7 +98,7 @@ export class KeyEditor {
     key: Bytes,
     shape: Shape,
     fields: RecordFields,
-    payload: Bytes,
+    payload: Bytes | Span,
     oldTree: OldTree,
   ): number {
     const { active, records, spaces } = this.layers;

@@ -138,7 +138,7 @@ export interface Snapshot {
   readonly keyCount: number;
   /** The same keys one at a time, read in place on the caller's thread. */
   readonly keys: Pick<Keys, 'get' | 'scan' | 'count' | 'countExpiring'>;
-  /** About `maxBytes` of records, in position order, from `from` up to the position `end`. See `decodeChunk`. */
+  /** About `maxBytes` of records, in position order, from `from` up to the position `end`. See `ChunkCursor`. */
   read(from: Bookmark, end: number, maxBytes: number): Promise<SnapshotChunk>;
   digest(range: PositionRange): Promise<RangeDigest>;
   /** One digest for each key, in position order. Narrow the range with `digest` first. */

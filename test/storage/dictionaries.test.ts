@@ -129,6 +129,21 @@ describe('a transfer', () => {
     expect(await digestOf(store)).toEqual(await digestOf(source.store));
   });
 
+  test('may follow one from another source, whose dictionaries have the same slots', async () => {
+    const other = await open();
+    await other.fillAndTeach(300, line, 'line:');
+    const driver = await open();
+    const { store } = driver;
+    for (const { data } of await chunksOf(other.store.pinCheckpoint(), CHUNK_BYTES)) store.load(data, SYSTEM_SPACE);
+    await load(store);
+
+    const expected = [other.store.get(0, 'line:5')!.body, source.store.get(0, 'user:5')!.body];
+    const bodies = () => ['line:5', 'user:5'].map((key) => store.get(0, key)!.body);
+    expect(bodies()).toEqual(expected);
+    await driver.checkpoint();
+    expect(bodies()).toEqual(expected);
+  });
+
   test('is recompressed when old values need every slot', async () => {
     const driver = await open();
     for (let kind = 0; kind <= MAX_DICTIONARIES; kind++) await driver.fillAndTeach(100, newKind(), `kind:${kind}:`);

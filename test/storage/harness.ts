@@ -1,12 +1,12 @@
-import { fromBuffer, toBuffer } from '../../src/io/bytes.ts';
+import { fromBuffer } from '../../src/io/bytes.ts';
 import type { Clock } from '../../src/io/clock.ts';
 import type { Disk } from '../../src/io/disk.ts';
-import { Decompressor } from '../../src/storage/disk/codec.ts';
+import { Codec, Decompressor } from '../../src/storage/disk/codec.ts';
 import { Span } from '../../src/storage/in-place.ts';
 import { openStore } from '../../src/storage/open.ts';
 import { ALL_POSITIONS, POSITION_COUNT } from '../../src/storage/position.ts';
-import { decodeChunk } from '../../src/storage/snapshot/chunk-format.ts';
-import { type Bookmark, type Snapshot, type Store, type StoreOptions, SYSTEM_SPACE } from '../../src/storage/store.ts';
+import { ChunkCursor, RecordType } from '../../src/storage/snapshot/chunk-format.ts';
+import { type Bookmark, type Element, type Snapshot, type Store, type StoreOptions, SYSTEM_SPACE } from '../../src/storage/store.ts';
 import type { Random } from '../support/random.ts';
 
 /** Time that passes only when a test says so. */
@@ -117,14 +117,25 @@ const decompressor = new Decompressor();
 
 /** With their values decompressed. */
 export async function recordsOf(snapshot: Snapshot, maxBytes: number) {
-  return (await chunksOf(snapshot, maxBytes)).flatMap((chunk) => {
-    const { records, dictionaries } = decodeChunk(chunk.data);
-    return records.map((record) => {
-      if (record.type !== 'key') return record;
-      const body = decompressor.decompress(new Span().cover(toBuffer(record.body)), record.codec, dictionaries);
-      return { ...record, body: fromBuffer(body) };
-    });
-  });
+  const records = [];
+  for (const { data } of await chunksOf(snapshot, maxBytes)) {
+    for (const chunk = new ChunkCursor(data); chunk.next();) records.push(recordAt(chunk));
+  }
+  return records;
+}
+
+function recordAt(chunk: ChunkCursor) {
+  const { type, space, kind, expiresAt, remindAt, codec } = chunk;
+  const key = chunk.key();
+  if (type === RecordType.elements) {
+    const elements: Element[] = [];
+    chunk.forEachElement((key, value) => elements.push({ key, value }));
+    return { type: 'elements' as const, space, key, rank: chunk.rank, elements };
+  }
+  const stored = new Span().cover(chunk.body.view(), codec === Codec.raw ? 0 : 1);
+  const body = fromBuffer(decompressor.decompress(stored, codec, chunk.dictionaries));
+  const treeSize = type === RecordType.tree ? chunk.count : undefined;
+  return { type: 'key' as const, space, key, kind, expiresAt, remindAt, treeSize, body };
 }
 
 const CITIES = ['Lisbon', 'Oslo', 'Nairobi', 'Osaka', 'Quito', 'Perth', 'Tallinn', 'Accra'];

@@ -59,9 +59,7 @@ test('a transfer resumes from its saved progress after either end loses power', 
 test('equal data gives equal records and digests, however it is laid out', async () => {
   const one = (await populated(3, { memoryBytes: 20_000, inlineBytes: 0 })).snapshot;
   const other = (await populated(3, { compression: false, inlineBytes: 1000 })).snapshot;
-  const summarize = async (snapshot: Snapshot) =>
-    (await recordsOf(snapshot, Infinity)).map((record) => ({ ...record, codec: 0 }));
-  expect(await summarize(one)).toEqual(await summarize(other));
+  expect(await recordsOf(one, Infinity)).toEqual(await recordsOf(other, Infinity));
   expect(await one.digest(ALL_POSITIONS)).toEqual(await other.digest(ALL_POSITIONS));
   expect((await one.digest(ALL_POSITIONS)).keyCount).toBe(one.keyCount);
 });

@@ -3,6 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { NodeDisk } from '../../io/node-disk.ts';
 import { useKeyPrefixes } from '../position.ts';
+import type { SnapshotChunk } from '../store.ts';
 import { LocalBackground } from './background.ts';
 import { packError, type Request, type Response, type WorkerSetup } from './messages.ts';
 
@@ -18,4 +19,8 @@ async function answer({ id, method, parameters }: Request): Promise<Response> {
   }
 }
 
-parentPort!.on('message', async (request: Request) => parentPort!.postMessage(await answer(request)));
+parentPort!.on('message', async (request: Request) => {
+  const response = await answer(request);
+  const chunk = request.method === 'read' && 'result' in response ? (response.result as SnapshotChunk) : undefined;
+  parentPort!.postMessage(response, chunk === undefined ? [] : [chunk.data.buffer as ArrayBuffer]);
+});

@@ -12,7 +12,7 @@ export class Generation {
   readonly trees: Map<number, DraftTree> = new Map();
   readonly positions: Map<number, PositionList> = new Map();
   readonly draft: Draft;
-  /** The dictionaries that its compressed records name. Undefined unless it has taken in a transfer. */
+  /** The dictionaries that its compressed records name, by slot. Undefined unless it has taken in a transfer. */
   carried: Bytes[] | undefined = undefined;
   chunkBytes: number = 0;
   /** Recovery would replay every one of these, even those that took no more memory. */

@@ -1,4 +1,5 @@
 import { type Bytes, writeBytes } from '../../io/bytes.ts';
+import { copyRange, type Span } from '../in-place.ts';
 import {
   dueTimeOf,
   type KeyRecord,
@@ -98,13 +99,15 @@ export class RecordTable {
     replacedBytes: number,
     shape: Shape,
     fields: RecordFields,
-    payload: Bytes,
+    payload: Bytes | Span,
   ): number {
     const room = roomFor(recordLength(target.key, fields, payload.length));
     const address = this.makeRoom(generation, target, previous, replacedBytes, room);
     const chunk = this.chunkOf(address);
     const start = offsetOfAddress(address) + HEADER_BYTES;
-    writeBytes(chunk.buffer, writeRecordHead(chunk.buffer, start, target.key, shape, fields, payload.length), payload);
+    const payloadStart = writeRecordHead(chunk.buffer, start, target.key, shape, fields, payload.length);
+    if (typeof payload === 'string') writeBytes(chunk.buffer, payloadStart, payload);
+    else copyRange(chunk.buffer, payloadStart, payload.buffer, payload.start, payload.end);
     chunk.dueAt = Math.min(chunk.dueAt, dueTimeOf(fields));
     return address;
   }

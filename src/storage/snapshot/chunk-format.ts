@@ -1,8 +1,8 @@
 import { BinaryReader, BinaryWriter, DecodeError } from '../../io/binary.ts';
-import type { Bytes } from '../../io/bytes.ts';
+import { type Bytes, readBytes } from '../../io/bytes.ts';
 import { checksumOf } from '../disk/checksum.ts';
 import { Codec, FIRST_DICTIONARY, MAX_DICTIONARIES } from '../disk/codec.ts';
-import { appendRange, type Span } from '../in-place.ts';
+import { appendRange, Span } from '../in-place.ts';
 import type { KeyRecord, RecordFields } from '../record.ts';
 import { type Element, type KeyRef, SPACE_COUNT, type Tree } from '../store.ts';
 
@@ -11,40 +11,16 @@ const CHUNK_VERSION = 1;
 const CHECKSUM_BYTES = 4;
 /** Dictionaries may take this share of a chunk. The values of one that does not fit go as plain ones. */
 const MAX_DICTIONARY_SHARE = 0.25;
-/** A chunk's buffer starts no larger than this, plus room for the record that fills it. */
+/** A chunk's buffer starts no larger than this, plus room for the record that fills it. It is never of Node's pool, so a thread can give it away. */
 const MAX_RESERVED_BYTES = 1024 * 1024;
 const LAST_RECORD_BYTES = 64 * 1024;
 
-const RecordType = { value: 0, tree: 1, elements: 2, dictionary: 3 } as const;
+export const RecordType = { value: 0, tree: 1, elements: 2, dictionary: 3 } as const;
+const RECORD_TYPES = 4;
 const EXPIRES = 0x10;
 const REMINDS = 0x20;
 const COMPRESSED = 0x40;
 const TYPE_MASK = 0x0f;
-
-/** A key. If it has a tree, the records that follow hold its elements. */
-export interface KeyHead extends KeyRef, RecordFields {
-  readonly type: 'key';
-  /** How the body is stored. That of a tree is always raw. */
-  readonly codec: number;
-  readonly body: Bytes;
-  /** Undefined for a key with no tree. */
-  readonly treeSize: number | undefined;
-}
-
-/** The next elements of a tree, from the rank `rank` on. */
-export interface ElementRun extends KeyRef {
-  readonly type: 'elements';
-  readonly rank: number;
-  readonly elements: readonly Element[];
-}
-
-export type SnapshotRecord = KeyHead | ElementRun;
-
-export interface DecodedChunk {
-  readonly records: readonly SnapshotRecord[];
-  /** By slot, as the codecs of its records name them. */
-  readonly dictionaries: readonly Bytes[];
-}
 
 /** Builds one chunk. Values go as they are stored, so each chunk brings the dictionaries that its own values need. */
 export class ChunkWriter {
@@ -80,8 +56,9 @@ export class ChunkWriter {
     const { writer } = this;
     const start = writer.length;
     writeKeyHead(writer, space, record);
-    if (codec !== Codec.raw) writer.uint8(codec).buffer[start] |= COMPRESSED;
-    appendRange(writer.varint(stored.length), stored.buffer, stored.start, stored.end);
+    if (codec === Codec.raw) writer.varint(stored.length);
+    else writer.varint(1 + stored.length).uint8(codec).buffer[start] |= COMPRESSED;
+    appendRange(writer, stored.buffer, stored.start, stored.end);
   }
 
   /** Writes elements from `rank` on, at least one, until the chunk is full. Returns how many. */
@@ -117,56 +94,106 @@ export function writeKeyHead(writer: BinaryWriter, space: number, record: KeyRec
   return treeSize === undefined ? writer : writer.varint(treeSize);
 }
 
-/** Reads a `SnapshotChunk`'s data. Throws DecodeError if it is malformed or of a newer version. */
-export function decodeChunk(data: Buffer): DecodedChunk {
-  const reader = new BinaryReader(data, 0, data.length - CHECKSUM_BYTES);
-  const version = reader.uint8();
-  if (version !== CHUNK_VERSION) {
-    throw new DecodeError(`a snapshot chunk has format ${version}, and this Velo reads format ${CHUNK_VERSION}`);
-  }
-  if (checksumOf(data, 0, reader.end) !== data.readUInt32LE(reader.end)) {
-    throw new DecodeError('a snapshot chunk has the wrong checksum');
-  }
+/** Goes through the records of a `SnapshotChunk`'s data. Throws DecodeError where it is malformed or of a newer version. */
+export class ChunkCursor implements RecordFields {
+  /** By slot, as the codecs of its values name them: those that have been passed. */
+  readonly dictionaries: Bytes[] = Array.from({ length: MAX_DICTIONARIES }, () => '');
+  type: number = RecordType.value;
+  space: number = 0;
+  kind: number = 0;
+  expiresAt: number = 0;
+  remindAt: number = 0;
+  /** A tree's header, or a value. One that is compressed begins with its codec. */
+  readonly body: Span = new Span();
+  codec: number = Codec.raw;
+  /** The rank of a run's first element. */
+  rank: number = 0;
+  /** How many elements a tree or a run has. */
+  count: number = 0;
+  private readonly reader: BinaryReader;
+  private keyStart: number = 0;
+  private keyEnd: number = 0;
 
-  const records: SnapshotRecord[] = [];
-  const dictionaries: Bytes[] = Array.from({ length: MAX_DICTIONARIES }, () => '');
-  while (!reader.done) {
-    const flags = reader.uint8();
-    if (flags === RecordType.dictionary) readDictionary(reader, dictionaries);
-    else records.push(readRecord(reader, flags, dictionaries));
-  }
-  return { records, dictionaries };
-}
-
-function readDictionary(reader: BinaryReader, dictionaries: Bytes[]): void {
-  const slot = reader.uint8();
-  if (dictionaries[slot] !== '') throw new DecodeError(`a snapshot chunk has no place for a dictionary in slot ${slot}`);
-  dictionaries[slot] = reader.bytes();
-}
-
-function readRecord(reader: BinaryReader, flags: number, dictionaries: readonly Bytes[]): SnapshotRecord {
-  const type = flags & TYPE_MASK;
-  const space = reader.uint8();
-  if (type > RecordType.elements) throw new DecodeError(`a snapshot record has the unknown type ${type}`);
-  if (space >= SPACE_COUNT) throw new DecodeError(`a snapshot record names space ${space}`);
-  const key = reader.bytes();
-
-  if (type === RecordType.elements) {
-    const rank = reader.varint();
-    const elements: Element[] = [];
-    for (let left = reader.varint(); left > 0; left--) elements.push({ key: reader.bytes(), value: reader.bytes() });
-    return { type: 'elements', space, key, rank, elements };
+  constructor(private readonly data: Buffer) {
+    const reader = (this.reader = new BinaryReader(data, 0, data.length - CHECKSUM_BYTES));
+    const version = reader.uint8();
+    if (version !== CHUNK_VERSION) {
+      throw new DecodeError(`a snapshot chunk has format ${version}, and this Velo reads format ${CHUNK_VERSION}`);
+    }
+    if (checksumOf(data, 0, reader.end) !== data.readUInt32LE(reader.end)) {
+      throw new DecodeError('a snapshot chunk has the wrong checksum');
+    }
   }
 
-  const kind = reader.uint8();
-  const expiresAt = flags & EXPIRES ? readTime(reader) : 0;
-  const remindAt = flags & REMINDS ? readTime(reader) : 0;
-  const treeSize = type === RecordType.tree ? reader.varint() : undefined;
-  const codec = type === RecordType.value && flags & COMPRESSED ? reader.uint8() : Codec.raw;
-  if (codec >= FIRST_DICTIONARY && !dictionaries[codec - FIRST_DICTIONARY]) {
-    throw new DecodeError(`a snapshot record has codec ${codec}, whose dictionary its chunk lacks`);
+  rewind(): void {
+    this.reader.offset = 1;
+    this.dictionaries.fill('');
   }
-  return { type: 'key', space, key, kind, expiresAt, remindAt, treeSize, codec, body: reader.bytes() };
+
+  /** Moves to the next key or run of elements, if there is one. */
+  next(): boolean {
+    const { reader } = this;
+    while (!reader.done) {
+      const flags = reader.uint8();
+      this.type = flags & TYPE_MASK;
+      if (this.type >= RECORD_TYPES) throw new DecodeError(`a snapshot record has the unknown type ${this.type}`);
+      if (this.type === RecordType.dictionary) {
+        this.readDictionary();
+        continue;
+      }
+
+      this.space = reader.uint8();
+      if (this.space >= SPACE_COUNT) throw new DecodeError(`a snapshot record names space ${this.space}`);
+      this.keyStart = reader.skip(reader.varint());
+      this.keyEnd = reader.offset;
+      if (this.type === RecordType.elements) this.readRun();
+      else this.readKey(flags);
+      return true;
+    }
+    return false;
+  }
+
+  key(): Bytes {
+    return readBytes(this.data, this.keyStart, this.keyEnd);
+  }
+
+  forEachElement(visit: (key: Bytes, value: Bytes) => void): void {
+    const reader = new BinaryReader(this.data, this.body.start, this.body.end);
+    while (!reader.done) visit(reader.bytes(), reader.bytes());
+  }
+
+  private readDictionary(): void {
+    const slot = this.reader.uint8();
+    if (this.dictionaries[slot] !== '') throw new DecodeError(`a snapshot chunk has no slot ${slot} for a dictionary`);
+    this.dictionaries[slot] = this.reader.bytes();
+  }
+
+  private readRun(): void {
+    const { reader } = this;
+    this.rank = reader.varint();
+    this.count = reader.varint();
+    const start = reader.offset;
+    for (let left = 2 * this.count; left > 0; left--) reader.skip(reader.varint());
+    this.body.cover(this.data, start, reader.offset);
+  }
+
+  private readKey(flags: number): void {
+    const { reader, data } = this;
+    this.kind = reader.uint8();
+    this.expiresAt = flags & EXPIRES ? readTime(reader) : 0;
+    this.remindAt = flags & REMINDS ? readTime(reader) : 0;
+    this.count = this.type === RecordType.tree ? reader.varint() : 0;
+    const start = reader.skip(reader.varint());
+    this.body.cover(data, start, reader.offset);
+    this.codec = Codec.raw;
+    if (!(flags & COMPRESSED)) return;
+
+    const codec = (this.codec = data[start]);
+    const isKnown = codec === Codec.zstd || Boolean(this.dictionaries[codec - FIRST_DICTIONARY]);
+    if (!isKnown || this.type !== RecordType.value || this.body.length < 2) {
+      throw new DecodeError(`a snapshot record has codec ${codec}, and cannot be decompressed with what its chunk holds`);
+    }
+  }
 }
 
 function readTime(reader: BinaryReader): number {

@@ -1,5 +1,5 @@
 import { DecodeError } from '../../io/binary.ts';
-import { type Bytes, fromBuffer, toBuffer } from '../../io/bytes.ts';
+import { type Bytes, fromBuffer, readBytes } from '../../io/bytes.ts';
 import { compareLogPositions, ORIGIN } from '../../io/log-position.ts';
 import type { Checkpointer } from '../checkpointer.ts';
 import { Codec, Decompressor, FIRST_DICTIONARY, MAX_DICTIONARIES } from '../disk/codec.ts';
@@ -8,15 +8,17 @@ import type { KeyEditor } from '../key-editor.ts';
 import type { Layers } from '../layers.ts';
 import type { Lookup } from '../lookup.ts';
 import { POSITION_COUNT } from '../position.ts';
+import { Shape } from '../record.ts';
 import {
   type Bookmark,
+  type KeyRef,
   type Keys,
   type PositionRange,
   type SnapshotChunk,
   SPACE_COUNT,
   type TransferPlan,
 } from '../store.ts';
-import { decodeChunk, type DecodedChunk, type SnapshotRecord } from './chunk-format.ts';
+import { ChunkCursor, RecordType } from './chunk-format.ts';
 
 const DELETE_STEP_KEYS = 4096;
 
@@ -54,7 +56,7 @@ export class Receiver {
     const { layers, checkpointer } = this;
     const { transfer } = layers;
     if (transfer === undefined) throw new Error('a snapshot chunk came while no transfer was under way');
-    const chunk = this.decode(data);
+    const chunk = this.check(data, SPACE_COUNT);
 
     // What the store held is deleted just ahead of what replaces it, so a resumed transfer has nothing to catch up on.
     const replaced = {
@@ -62,7 +64,7 @@ export class Receiver {
       end: next === undefined ? transfer.range.end : firstUntouched(next),
     };
     if (!isWhole(transfer.range)) this.deleteAll(replaced);
-    this.apply(chunk, replaced);
+    this.apply(chunk, SPACE_COUNT, replaced);
 
     if (next === undefined) {
       layers.transfer = undefined;
@@ -74,8 +76,8 @@ export class Receiver {
     await checkpointer.relief();
   }
 
-  load(data: Buffer, spaceCount?: number): void {
-    this.apply(this.decode(data, spaceCount));
+  load(data: Buffer, spaceCount: number = SPACE_COUNT): void {
+    this.apply(this.check(data, spaceCount), spaceCount);
   }
 
   deleteRange(space: number, range: PositionRange, count: number): number {
@@ -90,62 +92,53 @@ export class Receiver {
     }
   }
 
-  /** Checks, before anything changes, that each run of elements goes on from where its tree ends. */
-  private decode(data: Buffer, spaceCount: number = SPACE_COUNT): DecodedChunk {
-    const chunk = decodeChunk(data);
-    const records = chunk.records.filter(({ space }) => space < spaceCount);
-    for (let index = 0; index < records.length; index++) {
-      const record = records[index];
-      if (record.type === 'elements' && record.rank !== this.sizeBefore(record, records[index - 1])) {
-        throw new DecodeError(
-          `a snapshot chunk has elements from rank ${record.rank}, which is not where their tree ends`,
-        );
+  /** Reads a chunk through before anything changes, and checks that each run of elements goes on from where its tree ends. */
+  private check(data: Buffer, spaceCount: number): ChunkCursor {
+    const chunk = new ChunkCursor(data);
+    let head: KeyRef | undefined;
+    for (let isFirst = true; chunk.next(); isFirst = false) {
+      const { type, space, rank } = chunk;
+      if (type === RecordType.elements && space < spaceCount) {
+        const key = chunk.key();
+        const follows = isFirst
+          ? rank === this.keys.get(space, key)?.tree?.size
+          : rank === 0 && head?.space === space && head.key === key;
+        if (!follows) {
+          throw new DecodeError(`a snapshot chunk has elements from rank ${rank}, which is not where their tree ends`);
+        }
       }
+      head = type === RecordType.tree ? { space, key: chunk.key() } : undefined;
     }
-    return { ...chunk, records };
-  }
-
-  private sizeBefore({ space, key }: SnapshotRecord, previous: SnapshotRecord | undefined): number | undefined {
-    if (previous === undefined) return this.keys.get(space, key)?.tree?.size;
-    const isItsHead = previous.type === 'key' && previous.space === space && previous.key === key;
-    return isItsHead && previous.treeSize !== undefined ? 0 : undefined;
+    chunk.rewind();
+    return chunk;
   }
 
   /** The store is known to hold no keys in the range `vacant`. */
-  private apply({ records, dictionaries }: DecodedChunk, vacant?: PositionRange): void {
-    const codecs = this.carry(dictionaries);
-    for (const record of records) {
-      const { space, key } = record;
-      const target = this.lookup.target(space, key);
+  private apply(chunk: ChunkCursor, spaceCount: number, vacant?: PositionRange): void {
+    const { lookup, editor } = this;
+    const carried = (this.layers.active.carried ??= Array.from({ length: MAX_DICTIONARIES }, () => ''));
+    while (chunk.next()) {
+      const { type, space, body } = chunk;
+      if (space >= spaceCount) continue;
+      const key = chunk.key();
+      const target = lookup.target(space, key);
       const isNew = vacant !== undefined && target.position >= vacant.start && target.position < vacant.end;
-      if (isNew) this.lookup.assumeNotOnDisk(target);
+      if (isNew) lookup.assumeNotOnDisk(target);
 
-      if (record.type === 'elements') {
-        const tree = this.editor.edit(space, key);
-        for (const element of record.elements) tree.append(element.key, element.value);
-      } else if (record.treeSize !== undefined) {
-        this.editor.create(space, key, record, record.body);
-      } else if (record.codec === Codec.raw) {
-        this.editor.put(space, key, record, record.body);
-      } else if (codecs[record.codec] !== undefined) {
-        this.editor.putCompressed(space, key, record, codecs[record.codec] + record.body);
+      if (type === RecordType.elements) {
+        const tree = editor.edit(space, key);
+        chunk.forEachElement((element, value) => tree.append(element, value));
+      } else if (type === RecordType.tree) {
+        editor.create(space, key, chunk, readBytes(body.buffer, body.start, body.end));
+      } else if (chunk.codec === Codec.raw) {
+        editor.putSpan(space, key, Shape.plain, chunk, body);
+      } else if (takeOver(chunk, carried)) {
+        editor.putSpan(space, key, Shape.compressed, chunk, body);
       } else {
-        const value = this.decompressor.decompress(new Span().cover(toBuffer(record.body)), record.codec, dictionaries);
-        this.editor.put(space, key, record, fromBuffer(value));
+        const stored = new Span().cover(body.buffer, body.start + 1, body.end);
+        editor.put(space, key, chunk, fromBuffer(this.decompressor.decompress(stored, chunk.codec, chunk.dictionaries)));
       }
     }
-  }
-
-  /** Hands a chunk's dictionaries to the active generation. For each of its codecs, returns the byte that names it there, if any. */
-  private carry(dictionaries: readonly Bytes[]): (Bytes | undefined)[] {
-    const carried = (this.layers.active.carried ??= []);
-    const codecs = dictionaries.map((dictionary) => {
-      if (dictionary === '') return undefined;
-      if (!carried.includes(dictionary) && carried.length < MAX_DICTIONARIES) carried.push(dictionary);
-      const index = carried.indexOf(dictionary);
-      return index < 0 ? undefined : String.fromCharCode(FIRST_DICTIONARY + index);
-    });
-    return [undefined, String.fromCharCode(Codec.zstd), ...codecs];
   }
 
   private mark(): void {
@@ -158,6 +151,16 @@ export class Receiver {
     if (!fresh) this.mark();
     this.checkpointer.unpin(await this.checkpointer.pinApplied(fresh));
   }
+}
+
+/** Gives a generation the dictionary of the chunk's current value. False if another source has taken its slot. */
+function takeOver({ codec, dictionaries }: ChunkCursor, carried: Bytes[]): boolean {
+  const slot = codec - FIRST_DICTIONARY;
+  if (slot < 0) return true;
+  if (carried[slot] !== '' && carried[slot] !== dictionaries[slot]) return false;
+  // Holding the chunk's own string lets the next comparison end at its address.
+  carried[slot] = dictionaries[slot];
+  return true;
 }
 
 export function isWhole(range: PositionRange): boolean {
