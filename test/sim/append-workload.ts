@@ -120,7 +120,8 @@ export class AppendWorkload implements Workload {
 
   private next(attached: SimNode | undefined) {
     const { cluster, random } = this;
-    cluster.scheduler.after(random.next() * THINK_MS, () => {
+    const quietMs = Math.max(0, cluster.quietUntilMs - cluster.scheduler.nowMs);
+    cluster.scheduler.after(quietMs + random.next() * THINK_MS, () => {
       if (this.stopped) return;
       const primaries = cluster.nodes.filter((node) => node.running?.member.role === 'primary');
       const stays = attached && primaries.includes(attached) && random.chance(this.loyalty);

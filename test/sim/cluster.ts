@@ -86,6 +86,8 @@ export class SimCluster {
   damaged: SimNode | undefined;
   /** The faults have ended, and those that lie in wait must not strike. */
   healed = false;
+  /** Clients send nothing before then. */
+  quietUntilMs = 0;
   private readonly volumes: SimNode[] = [];
   private readonly primaries = new Map<string, string>();
 

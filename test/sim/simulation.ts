@@ -12,15 +12,30 @@ export interface SimulationOptions extends ClusterOptions {
   readonly workload?: (cluster: SimCluster) => Workload;
 }
 
-/** Most mistakes show within a failover or two of a fault, so most seeds are brief and dense. Logs are trimmed only in the others. */
-const PACES = [
+interface Pace {
+  /** Of all seeds. */
+  readonly share: number;
+  readonly faultyMs: number;
+  readonly meanGapsMs: readonly number[];
+  /** The default `downAfterMs`, and spells without a request, in which members go idle. */
+  readonly isCalm?: boolean;
+}
+
+/** Most mistakes show within a failover or two, so most seeds are brief and dense. Retention trims logs only in the others. */
+const PACES: Pace[] = [
   { share: 0.8, faultyMs: 1500, meanGapsMs: [60, 120, 250] },
-  { share: 0.16, faultyMs: 4000, meanGapsMs: [100, 300, 600] },
-  { share: 0.04, faultyMs: 10_000, meanGapsMs: [100, 300, 600] },
+  { share: 0.14, faultyMs: 4000, meanGapsMs: [100, 300, 600] },
+  { share: 0.03, faultyMs: 10_000, meanGapsMs: [100, 300, 600] },
+  { share: 0.03, faultyMs: 15_000, meanGapsMs: [600, 1500], isCalm: true },
 ];
 
+function paceOf(random: Random) {
+  let draw = random.next();
+  return PACES.find(({ share }) => (draw -= share) < 0) ?? PACES[0];
+}
+
 /** The cluster that a seed stands for. */
-function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
+function shapeOf(random: Random, { isCalm }: Pace): Omit<ClusterOptions, 'seed'> {
   return {
     members: random.pick([1, 2, 2, 3, 3, 3, 3, 3, 4, 5]),
     controllers: random.int(1, 2),
@@ -30,7 +45,8 @@ function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
     settings: {
       durability: random.chance(0.15) ? 'async' : 'quorum',
       topology: random.chance(0.2) ? 'chain' : 'star',
-      maxLagMs: 200,
+      ...(isCalm && { downAfterMs: 2000 }),
+      maxLagMs: isCalm ? 1000 : 200,
       maxLagEntries: random.pick([0, 3]),
       logRetentionBytes: random.pick([0, 0, 1 << 20]),
       syncBytesPerSecond: random.pick([4000, 20_000, 1 << 26]),
@@ -42,12 +58,13 @@ function shapeOf(random: Random): Omit<ClusterOptions, 'seed'> {
 /** Runs one seed: faults under load, then none. Throws, with the run's story, if any promise was broken. */
 export async function simulate(options: SimulationOptions) {
   const random = new Random(options.seed ^ 0x5eed);
-  const cluster = new SimCluster({ ...shapeOf(random), ...options });
+  const pace = paceOf(random);
+  const cluster = new SimCluster({ ...shapeOf(random, pace), ...options });
   try {
     cluster.network.jitter = random.pick([0, 0.01, 0.1]);
     if (random.chance(0.1)) cluster.addFollower();
     const workload = options.workload?.(cluster) ?? new AppendWorkload(cluster, random.pick([0, 0.9, 1]));
-    await injectFaults(cluster, random, options);
+    await injectFaults(cluster, random, pace, options);
 
     cluster.note('the faults end');
     cluster.records.onWrite = () => undefined;
@@ -67,15 +84,14 @@ export async function simulate(options: SimulationOptions) {
   }
 }
 
-async function injectFaults(cluster: SimCluster, random: Random, options: SimulationOptions) {
+async function injectFaults(cluster: SimCluster, random: Random, pace: Pace, options: SimulationOptions) {
   const faults = options.faults ?? random.shuffle(Object.keys(FAULTS) as FaultName[]).slice(0, random.int(2, 10));
-  let draw = random.next();
-  const pace = PACES.find(({ share }) => (draw -= share) < 0) ?? PACES[0];
   const meanGapMs = random.pick(pace.meanGapsMs);
   const faultyMs = options.faultyMs ?? pace.faultyMs;
   for (;;) {
     await cluster.run(Math.min(random.next() * 2 * meanGapMs, faultyMs - cluster.scheduler.nowMs));
     if (cluster.scheduler.nowMs >= faultyMs - 1) return;
+    if (pace.isCalm && random.chance(0.3)) cluster.quietUntilMs = cluster.scheduler.nowMs + random.int(1000, 4000);
     const fault = random.pick(faults);
     const victim = (random.chance(0.5) && cluster.primary) || random.pick(cluster.copies);
     cluster.note(`FAULT ${fault} ${victim.name}`);

@@ -26,6 +26,7 @@ export class ShardNode extends SimNode {
   meter: LoadMeter | undefined;
 
   protected override extend(process: SimProcess, disk: Disk): Extension {
+    this.sharding = this.mover = this.meter = undefined;
     const directory = new Directory(this.shard);
     keepMap(directory, disk, (error) => this.cluster.note(`${this.name}: ${error}`));
     return {
