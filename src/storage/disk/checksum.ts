@@ -1,7 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 
 /** Up to this length, a loop in JavaScript beats making a view of the bytes and calling native code. */
-const SHORT_BYTES = 256;
+const SHORT_BYTES = 160;
 const CASTAGNOLI = 0x82f63b78;
 const SLICES = 8;
 
