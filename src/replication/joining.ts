@@ -9,6 +9,9 @@ import { isPinOf, reachHolder } from './snapshot-holder.ts';
 import { giveUpData } from './state-transfer.ts';
 import { SourceError, type Upstream } from './upstream.ts';
 
+/** A blank member takes a snapshot rather than replay a longer log, even if the source still has all of it. */
+export const MAX_REPLAYED_ENTRIES = 100_000;
+
 /** A full sync whose snapshot is pinned at `holder`, and still has to be received. */
 export interface PendingSync {
   readonly holder: Upstream;
@@ -18,12 +21,20 @@ export interface PendingSync {
 /** Makes this member's log a prefix of the source's: by dropping a tail, or by going on from a snapshot. */
 export async function join(
   upstream: Upstream,
-  isPrimary: boolean,
+  { isPrimary, lastSeq }: { readonly isPrimary: boolean; readonly lastSeq: number },
   around: Surroundings,
   network: Network,
 ): Promise<PendingSync | undefined> {
   const { copy, state, hooks } = around;
   const shared = await findSharedEntry(upstream, copy.log);
+  if (isPrimary && copy.log.lastSeq === 0 && !copy.halfSynced && lastSeq > MAX_REPLAYED_ENTRIES) {
+    try {
+      return await startSync(upstream, shared, around);
+    } catch (error) {
+      // A source with a damaged store has no snapshot to give, but its log may still be whole.
+      if (!(error instanceof SourceError)) throw error;
+    }
+  }
   const sound = !copy.damage && !state.current.differs;
   if (sound && !copy.halfSynced && shared?.seq === copy.log.lastSeq) return undefined;
   // A replica in a chain may just be behind this one. What it lacks may be committed, so only the primary can overrule.

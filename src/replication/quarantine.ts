@@ -61,7 +61,7 @@ export class Quarantine {
       isNeeded = !primary || primary.name === name || !(await this.isCoveredBy(primary));
       if (isNeeded) await sleep(clock, RETRY_MS);
     }
-    hooks.note('warn', 'The shard has every committed write without this copy. Erasing it, to sync a new one.');
+    hooks.note('warn', 'The shard does not need this damaged copy. Erasing it, to sync a new one.');
     await eraseCopy(disk);
   }
 

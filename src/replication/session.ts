@@ -107,7 +107,8 @@ export class Session {
   private async run(): Promise<void> {
     const { copy, hooks } = this.around;
     await this.sleep();
-    const sync = await join(this.upstream, this.isDirect, this.around, this.network);
+    const source = { isPrimary: this.isDirect, lastSeq: this.lastBeat?.lastSeq ?? 0 };
+    const sync = await join(this.upstream, source, this.around, this.network);
     if (sync?.resumed === false) this.listener.onFullSync();
 
     await this.upstream.askAndTake({ about: 'follow', position: copy.log.last }, () => {

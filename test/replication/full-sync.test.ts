@@ -1,4 +1,5 @@
 import { ALL_POSITIONS } from '../../src/storage/position.ts';
+import { MAX_REPLAYED_ENTRIES } from '../../src/replication/joining.ts';
 import { SimCluster } from '../sim/cluster.ts';
 import { fill, successorOf, underLoad, write } from '../sim/steps.ts';
 
@@ -84,6 +85,20 @@ describe('a full sync', () => {
       primary.kill();
       expect(await successorOf(cluster, primary)).not.toBe(syncing);
     });
+  });
+
+  test('takes the place of a long replay for a blank member', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, members: 1, logFileBytes: 1 << 24, memoryBytes: 1 << 24 });
+    const { process, member } = cluster.primary;
+    process.run(() => {
+      for (let count = 0; count < MAX_REPLAYED_ENTRIES; count++) member.append(Buffer.alloc(0));
+    });
+    await write(cluster, 'k', 'v');
+    await cluster.until('a checkpoint', () => member.status().checkpointSeq > 0);
+    cluster.scale(2);
+    await cluster.settle();
+    expect([member.status().firstSeq, cluster.nodes[1].member.status().fullSyncs]).toEqual([1, 1]);
+    expect(cluster.checkCopiesEqual().get('k')).toBe('v');
   });
 
   test('carries an entry and a value that are longer than a frame', async () => {
