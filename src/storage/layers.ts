@@ -40,7 +40,7 @@ export class Layers {
 
   get memoryBytes(): number {
     const draftBytes = this.generations.reduce((sum, generation) => sum + generation.draft.bytes, 0);
-    return this.records.bytes + draftBytes + this.pages.cache.bytes + this.reader.groups.bytes;
+    return this.records.bytes + draftBytes + this.pages.cache.bytes + this.reader.indexes.bytes;
   }
 
   directoryOf(table: number): Directory {

@@ -23,10 +23,10 @@ async function warm(layers: Layers, target: Target): Promise<void> {
 }
 
 async function findLater(layers: Layers, { table, position, key }: Target): Promise<KeyRecord | undefined> {
-  const { data, groups } = layers.reader;
+  const { data, indexes } = layers.reader;
   const directory = layers.directoryOf(table);
   const summary = groupAt(directory, groupIndexOf(directory, position));
-  const index = groups.get(summary)?.block ?? (await data.readLater(summary));
+  const index = indexes.find(summary) ?? (await data.readLater(summary));
   if (index === undefined) return undefined;
 
   for (const extent of new Group(index).candidates(position)) {

@@ -30,7 +30,6 @@ export interface Background {
   close(): Promise<void>;
 }
 
-const GROUP_CACHE_BYTES = 256 * 1024;
 /** A long digest lets a waiting flush run after this many bytes. */
 const DIGEST_STEP_BYTES = 1024 * 1024;
 
@@ -49,7 +48,7 @@ export class LocalBackground implements Background {
 
   async open(): Promise<Checkpoint[]> {
     this.shelf = new Shelf(this.disk);
-    this.reader = new Reader(this.shelf.data, GROUP_CACHE_BYTES, new ValuePages(this.shelf.data));
+    this.reader = new Reader(this.shelf.data, 0, new ValuePages(this.shelf.data));
     await this.shelf.settleNames();
     return this.shelf.checkpoints;
   }

@@ -1,22 +1,20 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { Span } from '../in-place.ts';
 import { findRecord, type KeyRecord, Shape } from '../record.ts';
-import { BlockCache } from './block-cache.ts';
 import type { Checkpoint } from './checkpoint.ts';
 import { Decompressor } from './codec.ts';
 import type { DataFile } from './data-file.ts';
 import { type Directory, groupAt, groupIndexOf } from './directory.ts';
 import type { Extent, ValuePointer } from './extent.ts';
 import { Group } from './group.ts';
+import { IndexCache } from './index-cache.ts';
 import type { ValuePages } from './value-pages.ts';
 
 const SCRATCH_BYTES = 32 * 1024;
-/** What a cached group costs beyond its block. */
-const GROUP_OVERHEAD_BYTES = 500;
 
 /** Reads keys, values and pages out of checkpoints. Each thread has its own. */
 export class Reader {
-  readonly groups: BlockCache<Group>;
+  readonly indexes: IndexCache;
   private readonly decompressor: Decompressor = new Decompressor();
   private readonly recordScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly storedScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
@@ -30,22 +28,18 @@ export class Reader {
     groupCacheBytes: number,
     private readonly valuePages?: ValuePages,
   ) {
-    this.groups = new BlockCache(groupCacheBytes);
+    this.indexes = new IndexCache(data, groupCacheBytes);
   }
 
+  /** For work that goes through the whole group, and so gains nothing from the cache. */
   group(extent: Extent): Group {
-    const cached = this.groups.get(extent);
-    if (cached !== undefined) return cached;
-    // A slice of Node's shared pool would keep the whole pool alive for as long as it is cached.
-    const group = new Group(this.data.read(extent, Buffer.allocUnsafeSlow(extent.length)));
-    this.groups.set(extent, group, extent.length + GROUP_OVERHEAD_BYTES);
-    return group;
+    return new Group(this.data.read(extent));
   }
 
   /** The newest version of a key, unless it is deleted. It is valid until the next call. */
   find(directory: Directory, position: number, key: Bytes): KeyRecord | undefined {
     if (directory.length === 0) return undefined;
-    const group = this.group(groupAt(directory, groupIndexOf(directory, position)));
+    const group = new Group(this.indexes.read(groupAt(directory, groupIndexOf(directory, position))));
     for (const extent of group.candidates(position)) {
       const record = findRecord(this.searchedBlock(extent), key);
       if (record !== undefined) return record.shape === Shape.deleted ? undefined : record;

@@ -51,19 +51,19 @@ export class GroupWriter {
 
   /** Returns the groups that take the place of this one: several if it splits, and none if it is left empty. */
   apply(summary: GroupSummary | undefined, run: ChangeRun): GroupSummary[] {
-    if (summary === undefined) return this.rewrite(undefined, run);
+    if (summary === undefined) return this.rewrite(0, undefined, run);
 
     const group = this.tools.reader.group(summary);
     const staleBytes = this.tools.changes.replacedBytes(run);
     return isDueForRewrite(summary, group, run.end - run.start, staleBytes)
-      ? this.rewrite(summary, run)
+      ? this.rewrite(summary.start, this.dissolve(summary, group), run)
       : [this.append(summary, group, run, staleBytes)];
   }
 
   /** Frees a group of a cleared space, with its values and trees. */
   discard(summary: GroupSummary): void {
     const { reader, blocks } = this.tools;
-    for (let record = this.dissolve(summary); record !== undefined; record = this.old.next()) {
+    for (let record = this.dissolve(summary, reader.group(summary)); record !== undefined; record = this.old.next()) {
       this.freeValue(record);
       if (record.shape !== Shape.paged) continue;
       const { root } = decodeTreePayload(Shape.paged, record.payload());
@@ -71,7 +71,12 @@ export class GroupWriter {
     }
   }
 
-  private append(summary: GroupSummary, group: Group, { order, start, end }: ChangeRun, staleBytes: number): GroupSummary {
+  private append(
+    summary: GroupSummary,
+    group: Group,
+    { order, start, end }: ChangeRun,
+    staleBytes: number,
+  ): GroupSummary {
     const { blocks, changes } = this.tools;
     for (let index = start; index < end; index++) this.store(changes.at(order, index), this.deltas);
     const deltas = this.deltas.finish();
@@ -81,9 +86,8 @@ export class GroupWriter {
   }
 
   /** Frees a group's blocks, and returns its first key. `old` has the rest, and frees the hidden values on its way. */
-  private dissolve(summary: GroupSummary): KeyRecord | undefined {
+  private dissolve(summary: GroupSummary, group: Group): KeyRecord | undefined {
     const { usage } = this.tools.blocks;
-    const group = this.tools.reader.group(summary);
     for (let index = 0; index < group.bucketCount; index++) usage.free(group.bucket(index));
     for (let index = 0; index < group.deltaCount; index++) usage.free(group.delta(index));
     usage.free(summary);
@@ -95,10 +99,10 @@ export class GroupWriter {
    * Gathers the keys that the changes leave alone, and frees the values of the rest. Only then does it show which pages
    * are left so empty that their values should move.
    */
-  private gatherSurvivors(summary: GroupSummary, { order, start, end }: ChangeRun): void {
+  private gatherSurvivors(first: KeyRecord | undefined, { order, start, end }: ChangeRun): void {
     const { changes } = this.tools;
     let index = start;
-    for (let old = this.dissolve(summary); old !== undefined; old = this.old.next()) {
+    for (let old = first; old !== undefined; old = this.old.next()) {
       while (index < end && order.positions[index] < old.position) index++;
       let isReplaced = false;
       for (let at = index; at < end && order.positions[at] === old.position; at++) {
@@ -113,10 +117,10 @@ export class GroupWriter {
     }
   }
 
-  private rewrite(summary: GroupSummary | undefined, run: ChangeRun): GroupSummary[] {
+  private rewrite(start: number, first: KeyRecord | undefined, run: ChangeRun): GroupSummary[] {
     const { survivors, survivorPositions: positions, survivor } = this;
     survivors.length = positions.length = 0;
-    if (summary !== undefined) this.gatherSurvivors(summary, run);
+    this.gatherSurvivors(first, run);
 
     let kept = 0;
     let offset = 0;
@@ -130,7 +134,7 @@ export class GroupWriter {
       }
       if (change !== undefined && change.shape !== Shape.deleted) this.store(change, this.buckets);
     }
-    return this.writeGroups(summary?.start ?? 0, this.buckets.finish());
+    return this.writeGroups(start, this.buckets.finish());
   }
 
   /** Writes a long value to a segment, and adds the record as the disk is to hold it. */

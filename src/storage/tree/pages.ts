@@ -1,4 +1,4 @@
-import { BlockCache } from '../disk/block-cache.ts';
+import { BlockCache } from './block-cache.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Reader } from '../disk/reader.ts';
 import { type Link, readPage, type TreeNode } from './node.ts';

@@ -1,4 +1,4 @@
-import type { Extent } from './extent.ts';
+import type { Extent } from '../disk/extent.ts';
 
 interface Cached<Value> {
   readonly checksum: number;
