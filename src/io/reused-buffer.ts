@@ -4,7 +4,7 @@ const MAX_KEPT_VIEW_BYTES = 512;
 /** Memory that is filled again and again. Making a view of it costs as much as parsing a small request, so each is made once. */
 export class ReusedBuffer {
   readonly whole: Buffer;
-  private readonly views: (Buffer | undefined)[] = Array.from({ length: MAX_KEPT_VIEW_BYTES + 1 });
+  private readonly views: (Buffer | undefined)[] = [];
 
   constructor(capacity: number) {
     this.whole = Buffer.allocUnsafeSlow(capacity);

@@ -122,11 +122,15 @@ function writeFields(writer: BinaryWriter, effect: KeyEffect | CollectionEffect)
   }
 }
 
+const sharedWriter = new EffectWriter();
+
 /** The payload of some effects, such as those left after filtering by key; undefined if there are none. */
-export function encodeEffects(effects: Iterable<Effect>): Buffer | undefined {
-  const writer = new EffectWriter();
-  for (const effect of effects) writer.write(effect);
-  return writer.take();
+export function encodeEffects(effects: readonly Effect[]): Buffer | undefined {
+  // A call that threw may have left some behind.
+  sharedWriter.take();
+  for (const effect of effects) sharedWriter.write(effect);
+  const payload = sharedWriter.take();
+  return payload && Buffer.from(payload);
 }
 
 export function isTransit(step: Effect | Transit): step is Transit {
