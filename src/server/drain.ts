@@ -10,7 +10,7 @@ const NOTICE_MS = 2000;
 /** After `drainSeconds`, a connection has this long to come to a pause between requests. */
 const LAST_CALL_MS = 3000;
 /** How long a member that is stopping waits for the clients that it has asked to move. */
-const PARTING_MS = 1000;
+const PARTING_MS = 3000;
 /** A new connection may be about to subscribe, and a handoff would lose that. */
 const MIN_AGE_MS = 250;
 const LOOPBACK = /^(127\.|\[?::1\b|localhost\b)/;

@@ -9,7 +9,7 @@ import { StockClients } from '../../support/stock-clients.ts';
 import { waitFor } from '../../support/wait.ts';
 
 const SHARDS = [0, 1, 2];
-const SPEC = { replicas: 1, service: { drainSeconds: 6 } };
+const SPEC = { replicas: 1, shards: 3 };
 
 let cluster: LocalCluster;
 let clients: StockClients;
@@ -24,24 +24,22 @@ afterEach(async () => {
   await cluster.stop();
 });
 
-async function shrink() {
-  cluster.edit({ ...SPEC, shards: 1 });
-  await cluster.until('one shard', ({ shards, resharding }) => shards.length === 1 && !resharding);
-}
+const shrink = (drainSeconds: number) => cluster.edit({ ...SPEC, shards: 1, service: { drainSeconds } });
+const untilOneShard = () => cluster.until('one shard', ({ shards, resharding }) => shards.length === 1 && !resharding);
 
 // The front door takes the shards in turn, so of three connections in a row, two are to shards that will go.
 test('going from three shards to one, ioredis, node-redis and redis-py see no error and repeat nothing', async () => {
-  await start({ ...SPEC, shards: 3 });
+  await start(SPEC);
   for (const _ of SHARDS) await clients.addIoredis();
   for (const _ of SHARDS) await clients.addNodeRedis();
-  for (const _ of SHARDS) await clients.addIoredis({ protocol: 2 });
   const program = ['test/compat/clients/python/keep_counting.py', String(cluster.port), ...spreadKeys('python')];
   const python = spawn(path.resolve('build/venv/bin/python'), program, { stdio: ['pipe', 'pipe', 'inherit'] });
   const exit = once(python, 'exit');
 
   try {
     await Promise.race([once(python.stdout, 'data'), exit]);
-    await shrink();
+    shrink(3600);
+    await untilOneShard();
     await clients.expectUndisturbed();
   } finally {
     python.stdin.end();
@@ -50,7 +48,8 @@ test('going from three shards to one, ioredis, node-redis and redis-py see no er
 });
 
 test('connections that cannot move are served for drainSeconds, and come back with their state', async () => {
-  await start({ ...SPEC, shards: 3 });
+  await start(SPEC);
+  for (const _ of SHARDS) await clients.addIoredis({ protocol: 2 });
   const connect = () => createClient({ url: `redis://${cluster.host}:${cluster.port}` }).on('error', () => {});
   const [subscribers, selectors] = [SHARDS.map(connect), SHARDS.map(connect)];
   const poppers: Redis[] = [];
@@ -62,10 +61,13 @@ test('connections that cannot move are served for drainSeconds, and come back wi
     const popped = poppers.map((client) => client.blpop('jobs', 0));
     const home = await cluster.connect((await cluster.primary(0)).port);
 
-    const shrinking = shrink();
+    shrink(3600);
     await cluster.until('the drain', ({ problems }) => problems.join().includes('Waiting for clients to leave'));
     expect(await home.call('PUBLISH', 'news', 'early')).toBe(3);
-    await shrinking;
+    await clients.expectUndisturbed();
+    shrink(0);
+    await untilOneShard();
+    await clients.expectUndisturbed();
 
     await waitFor('the subscribers', async () => String(await home.call('PUBSUB', 'NUMSUB', 'news')) === 'news,3');
     await home.call('PUBLISH', 'news', 'late');
