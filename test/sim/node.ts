@@ -173,7 +173,11 @@ export class SimNode {
 
   private async open(process: SimProcess, disk: Disk) {
     const { options, network } = this.cluster;
-    const storeOptions = { clock: process, memoryBytes: options.memoryBytes ?? 64 * 1024, segmentBytes: options.segmentBytes ?? 4096 };
+    const storeOptions = {
+      clock: process,
+      memoryBytes: options.memoryBytes ?? 64 * 1024,
+      segmentBytes: options.segmentBytes ?? 4096,
+    };
     const { log, store } = await openCopy(disk, storeOptions, { fileBytes: options.logFileBytes ?? 4096 });
     const keyspace = new Keyspace(store);
     const extension = this.extend(process, disk);

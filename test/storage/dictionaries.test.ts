@@ -107,7 +107,9 @@ describe('a transfer', () => {
 
   test('carries values still compressed, in chunks that each stand alone', async () => {
     const chunks = await chunksOf(snapshot, CHUNK_BYTES);
-    expect(Buffer.concat(chunks.map(({ data }) => data)).length).toBeLessThan((await digestOf(source.store)).bytes * 0.6);
+    expect(Buffer.concat(chunks.map(({ data }) => data)).length).toBeLessThan(
+      (await digestOf(source.store)).bytes * 0.6,
+    );
     const { store } = await open();
     store.load(chunks.at(-1)!.data);
     const [key] = store.scan(0, ALL_POSITIONS, 1).keys;
@@ -150,6 +152,7 @@ describe('a transfer', () => {
     expect(driver.store.stats().dictionaries).toBe(MAX_DICTIONARIES);
     await load(driver.store);
     await driver.checkpoint();
-    for (const key of ['user:5', 'order:5']) expect(driver.store.get(0, key)!.body).toBe(source.store.get(0, key)!.body);
+    for (const key of ['user:5', 'order:5'])
+      expect(driver.store.get(0, key)!.body).toBe(source.store.get(0, key)!.body);
   });
 });

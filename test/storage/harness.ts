@@ -6,7 +6,14 @@ import { Span } from '../../src/storage/in-place.ts';
 import { openStore } from '../../src/storage/open.ts';
 import { ALL_POSITIONS, POSITION_COUNT } from '../../src/storage/position.ts';
 import { ChunkCursor, RecordType } from '../../src/storage/snapshot/chunk-format.ts';
-import { type Bookmark, type Element, type Snapshot, type Store, type StoreOptions, SYSTEM_SPACE } from '../../src/storage/store.ts';
+import {
+  type Bookmark,
+  type Element,
+  type Snapshot,
+  type Store,
+  type StoreOptions,
+  SYSTEM_SPACE,
+} from '../../src/storage/store.ts';
 import type { Random } from '../support/random.ts';
 
 /** Time that passes only when a test says so. */

@@ -44,7 +44,8 @@ export class GroupCursor {
     this.hasStored = false;
     this.nextStored = this.nextChange = deltas.length = order.count = 0;
 
-    for (let index = group.deltaCount - 1; index >= 0; index--) deltas.raw(this.data.read(group.delta(index), this.scratch));
+    for (let index = group.deltaCount - 1; index >= 0; index--)
+      deltas.raw(this.data.read(group.delta(index), this.scratch));
     const block = deltas.view();
     const text = readBytes(block, 0, block.length);
     const first = this.nextBucket === 0 ? 0 : group.bucketStart(this.nextBucket);

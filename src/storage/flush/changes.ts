@@ -33,7 +33,9 @@ export class Changes {
     for (const { slot, memory, length } of job.chunks) {
       const chunk = new Chunk(slot, memory, length);
       this.chunks[slot] = chunk;
-      chunk.forEach((offset) => this.orderOf(chunk.tableAt(offset)).add(chunk.positionAt(offset), chunk.addressOf(offset)));
+      chunk.forEach((offset) =>
+        this.orderOf(chunk.tableAt(offset)).add(chunk.positionAt(offset), chunk.addressOf(offset)),
+      );
     }
     for (const order of this.tables.values()) order.sort();
 

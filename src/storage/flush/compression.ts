@@ -1,6 +1,15 @@
 import type { Bytes } from '../../io/bytes.ts';
 import { type Choice, MAX_DICTIONARY_VALUE_BYTES, hasPrefix } from '../dictionaries/choices.ts';
-import { Codec, type Compressor, type Compressors, Decompressor, FIRST_DICTIONARY, isWorthStoring, MAX_DICTIONARIES, rawLengthOf } from '../disk/codec.ts';
+import {
+  Codec,
+  type Compressor,
+  type Compressors,
+  Decompressor,
+  FIRST_DICTIONARY,
+  isWorthStoring,
+  MAX_DICTIONARIES,
+  rawLengthOf,
+} from '../disk/codec.ts';
 import { Span } from '../in-place.ts';
 import { type KeyRecord, Shape } from '../record.ts';
 import type { FlushJob } from './job.ts';
@@ -74,7 +83,8 @@ export class Compression {
     const theirs = record.buffer[record.payloadStart];
     const stored = this.span.cover(record.buffer, record.payloadStart + 1, record.end);
     const codec = (this.carriedCodecs[theirs] ??= this.codecOf(carried[theirs - FIRST_DICTIONARY]));
-    if (this.enabled && (codec === Codec.zstd) === (theirs === Codec.zstd)) return this.counted(rawLengthOf(stored), codec, stored);
+    if (this.enabled && (codec === Codec.zstd) === (theirs === Codec.zstd))
+      return this.counted(rawLengthOf(stored), codec, stored);
     const value = (this.decompressor ??= new Decompressor()).decompress(stored, theirs, carried);
     return this.encode(record, this.span.cover(value));
   }
@@ -98,7 +108,9 @@ export class Compression {
   private compress(value: Span, { codec, compressor }: Method): Encoded {
     const { length } = value;
     const stored = this.enabled ? compressor.compress(value.view()) : value;
-    return isWorthStoring(stored.length, length) ? this.counted(length, codec, stored) : this.counted(length, Codec.raw, value);
+    return isWorthStoring(stored.length, length)
+      ? this.counted(length, codec, stored)
+      : this.counted(length, Codec.raw, value);
   }
 
   private methodOf(dictionary: Bytes): Method {

@@ -203,13 +203,13 @@ export class RecordTable {
   }
 
   private evict(chunk: Chunk): void {
-      chunk.forEach((offset) => this.index.remove(hashAt(chunk, offset), chunk.addressOf(offset)));
-      if (chunk === this.cacheHead) this.cacheHead = undefined;
-      this.chunks[chunk.slot] = undefined;
-      this.freeSlots.push(chunk.slot);
-      this.heldBytes -= chunk.buffer.length;
-      const isWanted = this.heldBytes + this.spareMemory.length * this.chunkBytes < this.budget.recordBytes;
-      if (isWanted && chunk.buffer.length === this.chunkBytes) this.spareMemory.push(chunk.memory);
+    chunk.forEach((offset) => this.index.remove(hashAt(chunk, offset), chunk.addressOf(offset)));
+    if (chunk === this.cacheHead) this.cacheHead = undefined;
+    this.chunks[chunk.slot] = undefined;
+    this.freeSlots.push(chunk.slot);
+    this.heldBytes -= chunk.buffer.length;
+    const isWanted = this.heldBytes + this.spareMemory.length * this.chunkBytes < this.budget.recordBytes;
+    if (isWanted && chunk.buffer.length === this.chunkBytes) this.spareMemory.push(chunk.memory);
   }
 
   private chunkOf(address: number): Chunk {

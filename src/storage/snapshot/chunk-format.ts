@@ -191,7 +191,9 @@ export class ChunkCursor implements RecordFields {
     const codec = (this.codec = data[start]);
     const isKnown = codec === Codec.zstd || Boolean(this.dictionaries[codec - FIRST_DICTIONARY]);
     if (!isKnown || this.type !== RecordType.value || this.body.length < 2) {
-      throw new DecodeError(`a snapshot record has codec ${codec}, and cannot be decompressed with what its chunk holds`);
+      throw new DecodeError(
+        `a snapshot record has codec ${codec}, and cannot be decompressed with what its chunk holds`,
+      );
     }
   }
 }

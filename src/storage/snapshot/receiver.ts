@@ -136,7 +136,12 @@ export class Receiver {
         editor.putSpan(space, key, Shape.compressed, chunk, body);
       } else {
         const stored = new Span().cover(body.buffer, body.start + 1, body.end);
-        editor.put(space, key, chunk, fromBuffer(this.decompressor.decompress(stored, chunk.codec, chunk.dictionaries)));
+        editor.put(
+          space,
+          key,
+          chunk,
+          fromBuffer(this.decompressor.decompress(stored, chunk.codec, chunk.dictionaries)),
+        );
       }
     }
   }
