@@ -37,10 +37,10 @@ export interface RecordFields {
   readonly remindAt: number;
 }
 
-/** A record where it lies. Work that passes many records moves one of these along, and allocates nothing. */
 /** Those of a deleted key. */
 export const NO_FIELDS: RecordFields = { kind: 0, expiresAt: 0, remindAt: 0 };
 
+/** A record where it lies. Work that passes many records moves one of these along, and allocates nothing. */
 export class KeyRecord implements RecordFields {
   buffer: Buffer;
   start: number = 0;

@@ -87,6 +87,28 @@ test('digests point at the key that differs, and a range transfer repairs only i
   model.check(store);
 });
 
+test('a repair of one large key that is rolled back half way, and resumed, counts the key once', async () => {
+  const holding = async (value: string) => {
+    const driver = await Driver.open(new SimDisk());
+    driver.store.create(0, 'large', 1, 0, '');
+    const tree = driver.store.edit(0, 'large');
+    for (let rank = 0; rank < 500; rank++) tree.insertAt(rank, value);
+    await driver.checkpoint();
+    return driver.store;
+  };
+  const snapshot = (await holding('right'.repeat(9))).pinCheckpoint();
+  const store = await holding('wrong'.repeat(9));
+  const range = rangeOfSlots(slotOf('large'), slotOf('large'));
+  const chunks = await chunksOf(snapshot, 5000, range);
+
+  await store.beginTransfer(planOf(snapshot, range));
+  await store.receive(chunks[0]);
+  await store.rollBack();
+  for (const chunk of chunks) await store.receive(chunk);
+  expect(store.count(0)).toBe(1);
+  expect(await store.pinCheckpoint().digest(ALL_POSITIONS)).toEqual(await snapshot.digest(ALL_POSITIONS));
+});
+
 test('a range is refused by a store that stands at another entry', async () => {
   const { snapshot, driver } = await populated(5);
   driver.commit();

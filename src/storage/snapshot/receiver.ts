@@ -63,8 +63,10 @@ export class Receiver {
       start: firstUntouched(transfer.next),
       end: next === undefined ? transfer.range.end : firstUntouched(next),
     };
-    if (!isWhole(transfer.range)) this.deleteAll(replaced);
-    this.apply(chunk, SPACE_COUNT, replaced);
+    const whole = isWhole(transfer.range);
+    if (!whole) this.deleteAll(replaced);
+    // Keys that were only just deleted are still on the disk, and a roll back would uncover them.
+    this.apply(chunk, SPACE_COUNT, whole ? replaced : undefined);
 
     if (next === undefined) {
       layers.transfer = undefined;
@@ -113,7 +115,7 @@ export class Receiver {
     return chunk;
   }
 
-  /** The store is known to hold no keys in the range `vacant`. */
+  /** The disk is known to hold no keys in the range `vacant`. */
   private apply(chunk: ChunkCursor, spaceCount: number, vacant?: PositionRange): void {
     const { lookup, editor } = this;
     const carried = (this.layers.active.carried ??= Array.from({ length: MAX_DICTIONARIES }, () => ''));
