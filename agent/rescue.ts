@@ -12,7 +12,7 @@ export interface Rescued {
 }
 
 /**
- * Saves the entries that a deposed primary must drop, as commands that `redis-cli --pipe` can replay. The file
+ * Saves the entries that a member must drop, as commands that `redis-cli --pipe` can replay. The file
  * is named after the first entry, so a rescue that a crash interrupts is simply done again.
  */
 export async function rescueEntries(disk: Disk, entries: Iterable<Entry>): Promise<Rescued | undefined> {

@@ -70,7 +70,8 @@ export function forcedEpoch(seen: Observation, { to }: RoleRequest): ShardRecord
   if (!chosen) return `${to ?? 'every member'} is out of reach or half-synced`;
 
   const voters = [asVoter(chosen)];
-  return { ...openEpoch(seen.record, describeChange(seen, 'force', chosen.name, voters)), voters, formerVoters: [] };
+  const opened = openEpoch(seen.record, describeChange(seen, 'force', chosen.name, voters));
+  return { ...opened, voters, formerVoters: [], forcedEpoch: opened.epoch };
 }
 
 /** The voters that stay, and the learners that have caught up. A wiped voter keeps its place until its successor has. */

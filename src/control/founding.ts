@@ -31,12 +31,12 @@ export function foundShard(
   }
 
   if (latest) {
-    const { lineage, epoch, voters, formerVoters } = latest;
+    const { lineage, epoch, voters, formerVoters, forcedEpoch } = latest;
     const change = { cause: 'rebuild', startedAtMs: wallMs, successor: latest.primary?.name, voters } as const;
     // The lost record may have named voters that no member has heard of yet, and a slow controller may still tell them.
     // They could be any of the members, so this fence must reach each one.
     const everyone = statuses.map((status) => [asVoter(status)]);
-    return { lineage, epoch: epoch + 1, voters, formerVoters: [...formerVoters, ...everyone], change };
+    return { lineage, epoch: epoch + 1, voters, formerVoters: [...formerVoters, ...everyone], forcedEpoch, change };
   }
   const voters = statuses.map(asVoter);
   const change = { cause: 'bootstrap', startedAtMs: wallMs, voters } as const;

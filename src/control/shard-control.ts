@@ -1,4 +1,4 @@
-import { compareLeaderships, includesVoter, type Assignment } from '../replication/assignment.ts';
+import { compareLeaderships, includesVoter, leadershipOf, type Assignment } from '../replication/assignment.ts';
 import type { ShardMap } from '../replication/shard-map.ts';
 import type { MemberStatus, RoleRequest } from '../replication/status.ts';
 import type { ControllerOptions } from './controller-options.ts';
@@ -153,9 +153,9 @@ export class ShardControl {
     return { record, planned, statuses, wallMs: this.options.clock.wallMs() };
   }
 
-  private assignment({ lineage, epoch, primary, voters, formerVoters }: ShardRecord): Assignment {
+  private assignment(record: ShardRecord): Assignment {
     const peers = this.planned.flatMap(({ name, address }) => (address === undefined ? [] : [{ name, address }]));
-    return { lineage, epoch, primary, voters, formerVoters, peers };
+    return { ...leadershipOf(record), peers };
   }
 
   private decline(request: RoleRequest, reason: string): void {

@@ -17,8 +17,15 @@ export const leadershipSchema = z.object({
   voters: z.array(voterSchema).min(1),
   /** Earlier sets that a fence must cover too, until `voters` have committed an epoch-start entry. */
   formerVoters: z.array(z.array(voterSchema)),
+  /** The last epoch that a person forced. Any earlier entry that the primary lacks may have been acknowledged. */
+  forcedEpoch: z.int().positive().optional(),
 });
 export type Leadership = z.infer<typeof leadershipSchema>;
+
+/** The leadership alone, of a record or an assignment. */
+export function leadershipOf({ lineage, epoch, primary, voters, formerVoters, forcedEpoch }: Leadership): Leadership {
+  return { lineage, epoch, primary, voters, formerVoters, forcedEpoch };
+}
 
 /** All that a controller tells a member. It states how things are, so repeating or skipping one does no harm. */
 export const assignmentSchema = leadershipSchema.extend({

@@ -1,5 +1,5 @@
 import { POSITION_COUNT } from '../storage/position.ts';
-import { includesVoter, type Assignment, type Leadership } from './assignment.ts';
+import { includesVoter, leadershipOf } from './assignment.ts';
 import type { Surroundings } from './duty.ts';
 import type { LocalCopy } from './local-copy.ts';
 import type { MemberStatus } from './status.ts';
@@ -37,10 +37,6 @@ export function describeMember({ self, copy, hooks }: Surroundings, tenure: Tenu
     problem: copy.damage?.message ?? tenure.problem ?? replica?.problem,
     details: hooks.details?.() ?? {},
   };
-}
-
-function leadershipOf({ lineage, epoch, primary, voters, formerVoters }: Assignment): Leadership {
-  return { lineage, epoch, primary, voters, formerVoters };
 }
 
 function describeSync({ halfSynced, store: { transfer } }: LocalCopy): MemberStatus['sync'] {

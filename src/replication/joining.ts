@@ -1,10 +1,11 @@
-import { EntryKind, type Entry } from '../binlog/entry.ts';
+import type { Entry } from '../binlog/entry.ts';
 import type { Log } from '../binlog/log.ts';
 import { compareLogPositions, type LogPosition } from '../io/log-position.ts';
 import { ALL_POSITIONS } from '../storage/position.ts';
 import type { Transfer } from '../storage/store.ts';
 import type { Surroundings } from './duty.ts';
 import type { Network } from './link.ts';
+import { rescueAfter } from './rescue.ts';
 import { isPinOf, reachHolder } from './snapshot-holder.ts';
 import { giveUpData } from './state-transfer.ts';
 import { SourceError, type Upstream } from './upstream.ts';
@@ -77,7 +78,7 @@ async function startSync(
 ): Promise<PendingSync> {
   const { copy, state, hooks } = around;
   const pin = await primary.ask({ about: 'pinCheckpoint' });
-  if (!copy.halfSynced && !copy.damage) await rescueTail(shared, around);
+  if (!copy.halfSynced) await rescueTail(shared, around);
   hooks.note('info', `Starting a full sync from ${primary.source.name}, as of entry ${pin.at.seq}.`);
   await giveUpData(around);
   await copy.store.beginTransfer({ ...pin, range: ALL_POSITIONS });
@@ -104,14 +105,11 @@ async function rescueTail(
   shared: LogPosition | undefined,
   { copy, state, hooks, settings }: Surroundings,
 ): Promise<void> {
-  const { ledEpoch } = state.current;
-  const mayBeAcknowledged = (entry: Entry): boolean =>
-    entry.seq <= copy.committedSeq || (settings().durability === 'async' && entry.epoch <= ledEpoch);
-  function* acknowledged(): Generator<Entry> {
-    for (const entry of copy.log.entries(Math.max(shared?.seq ?? copy.committedSeq, copy.log.base.seq) + 1)) {
-      if (!mayBeAcknowledged(entry)) return;
-      if (entry.kind === EntryKind.effects) yield entry;
-    }
-  }
-  if (!acknowledged().next().done) await hooks.rescue?.(acknowledged());
+  const { ledEpoch, assignment } = state.current;
+  // After a restart it knows of no commit past its checkpoint, so `committedSeq` alone would miss most of them.
+  const mayBeAcknowledged = ({ epoch, seq }: Entry): boolean =>
+    seq <= copy.committedSeq ||
+    epoch < (assignment?.forcedEpoch ?? 0) ||
+    (settings().durability === 'async' && epoch <= ledEpoch);
+  await rescueAfter(shared?.seq ?? copy.committedSeq, copy.log, hooks, mayBeAcknowledged);
 }

@@ -21,7 +21,7 @@ export interface MemberHooks {
   note(level: 'info' | 'warn', message: string): void;
   /** The member has stopped for good, as after a failed fsync. The process should exit, and start again. */
   fail(error: Error): void;
-  /** Under `async`: entries that may have been acknowledged are about to be dropped. They stay until this resolves. */
+  /** Under `async`, or after a forced promotion: entries that may have been acknowledged are about to be dropped. They stay until this resolves. */
   rescue?(entries: Iterable<Entry>): Promise<void>;
   /** A controller asks for this move, and goes on asking until it is reported done. */
   ordered?(move: Move): void;

@@ -1,4 +1,3 @@
-import { EntryKind, type Entry } from '../binlog/entry.ts';
 import { listLogFiles } from '../binlog/log-file.ts';
 import { Log } from '../binlog/log.ts';
 import { DecodeError } from '../io/binary.ts';
@@ -11,6 +10,7 @@ import type { Link, LinkListener } from './link.ts';
 import { eraseCopy } from './member-files.ts';
 import type { MemberOptions } from './member-options.ts';
 import { readSavedState } from './member-state.ts';
+import { rescueAfter } from './rescue.ts';
 import { SourceError, type Upstream } from './upstream.ts';
 import { visit } from './visit.ts';
 
@@ -107,7 +107,7 @@ export class Quarantine {
     try {
       log = await Log.open(disk);
       const shared = await findSharedEntry(upstream, log);
-      if (shared && shared.seq < log.lastSeq) await hooks.rescue?.(writesAfter(shared.seq, log));
+      if (shared) await rescueAfter(shared.seq, log, hooks, () => true);
     } catch (error) {
       if (!isDamage(error)) throw error;
     } finally {
@@ -135,8 +135,4 @@ export class Quarantine {
     this.controllers.delete(link);
     link.close();
   }
-}
-
-function* writesAfter(seq: number, log: Log): Generator<Entry> {
-  for (const entry of log.entries(seq + 1)) if (entry.kind === EntryKind.effects) yield entry;
 }

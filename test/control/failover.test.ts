@@ -244,4 +244,47 @@ describe('failover', () => {
     expect([...cluster.checkCopiesEqual().keys()]).toEqual(['after']);
     expect(primary.rescued).toHaveLength(1);
   });
+
+  test.each(['restarted', 'damaged', 'restarted, with the record lost'])(
+    'what a forced promotion drops is rescued by a member that comes back %s',
+    async (how) => {
+      const cluster = await SimCluster.ready({ seed: 1 });
+      const { primary, replicas } = cluster;
+      const [survivor, other] = replicas;
+      cluster.network.separate(survivor.name, [primary.name]);
+      await write(cluster, 'k', 'only on the others');
+      for (const { name } of [primary, other]) cluster.network.separate(name, cluster.hosts);
+      if (how === 'damaged') primary.member.copy.noteDamage(new Error('a checksum is wrong'));
+      else primary.kill();
+      await cluster.run(3000);
+
+      await cluster.finish(survivor.member.requestForcedPromotion());
+      await write(cluster, 'after', 'force');
+      if (how.endsWith('lost')) cluster.records.stored = undefined;
+      await cluster.run(3000);
+      primary.start();
+      cluster.heal();
+      await cluster.settle();
+      expect(primary.rescued).toHaveLength(1);
+    },
+  );
+
+  test('an ordinary failover under quorum rescues nothing, even long after a forced one', async () => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    const [forced, other] = cluster.replicas;
+    const gone = [cluster.primary, other];
+    for (const node of gone) node.kill();
+    await cluster.run(3000);
+    await cluster.finish(forced.member.requestForcedPromotion());
+    for (const node of gone) node.start();
+    await cluster.settle();
+
+    const { primary } = cluster;
+    cluster.network.separate(primary.name, cluster.hosts);
+    cluster.submit(primary, set('k', 'never acknowledged'), () => undefined);
+    await successorOf(cluster, primary);
+    cluster.heal();
+    await cluster.settle();
+    expect(primary.rescued).toEqual([]);
+  });
 });
