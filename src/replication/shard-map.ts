@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { SLOT_COUNT } from '../storage/position.ts';
 
-export const SLOT_COUNT = 16_384;
+// For the controller, which may not import from storage.
+export { SLOT_COUNT };
 
 /** The hash slots from `start` up to, but not including, `end`. */
 export const slotRangeSchema = z.object({ start: z.int().min(0), end: z.int().max(SLOT_COUNT) });

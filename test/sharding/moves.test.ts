@@ -103,6 +103,28 @@ test('a copy goes on from where it was after its link breaks, and the range is s
   cluster.checkPlacement();
 });
 
+test('a destination lets its clients in between chunks that have piled up', async () => {
+  const settings = { syncBytesPerSecond: 20_000 };
+  const cluster = await ShardedCluster.ready({ seed: 1, shards: 1, members: 1, settings });
+  await fill(cluster, 400);
+  cluster.want({ shards: 2 });
+  await cluster.finish(atMessage(cluster, 'load', () => undefined));
+  const { store, keyspace } = cluster.primaryOf(1)!.parts;
+  const strained = jest.spyOn(store, 'strained', 'get').mockReturnValue(true);
+  await cluster.run(800);
+
+  const receive = keyspace.receive.bind(keyspace);
+  let [inTurn, mostInTurn] = [0, 0];
+  keyspace.receive = (transit) => {
+    mostInTurn = Math.max(mostInTurn, ++inTurn);
+    cluster.scheduler.after(0, () => (inTurn = 0));
+    receive(transit);
+  };
+  strained.mockRestore();
+  await cluster.settle();
+  expect(mostInTurn).toBe(1);
+});
+
 test('a range is sealed only once the transaction that holds it has ended', async () => {
   const cluster = await ShardedCluster.ready({ seed: 1, shards: 1, members: 1 });
   const { locks, holdings } = cluster.primaryOf(0)!.sharding!;

@@ -97,6 +97,8 @@ export class Intake {
         () => conversation.send({ type: 'taken' }),
         (error: Error) => conversation.end(error.message),
       );
+      // A whole window of chunks, taken in one turn, would hold up clients and heartbeats.
+      await this.term.breathe();
     }
   }
 
