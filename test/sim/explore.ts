@@ -5,11 +5,13 @@ import { build, type Plugin } from 'esbuild';
 import { BUGS, type Bug } from './planted-bugs.ts';
 import type { Job, Verdict } from './worker.ts';
 
-/** All that a seed makes dies with it. So collect seldom, and keep the shapes that compiled code depends on. */
+/**
+ * All that a seed makes dies with it. So collect seldom, and keep the shapes that compiled code depends on, which Node 20
+ * does only while it marks incrementally.
+ */
 const V8_FLAGS = [
   '--min-semi-space-size=16',
   '--initial-old-space-size=256',
-  '--no-incremental-marking',
   '--single-threaded-gc',
   '--retain-maps-for-n-gc=1000',
 ];
