@@ -33,6 +33,8 @@ export const moveReportSchema = z.object({
   bytes: count,
   /** What it has sent of `outgoing`. */
   sentBytes: count,
+  /** How many times it has begun to copy `outgoing`. */
+  copies: count,
   /** Why its last attempt at `outgoing` failed. */
   problem: z.string().optional(),
 });

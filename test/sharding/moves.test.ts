@@ -159,6 +159,28 @@ test('a destination with a full disk holds the move up, says so, and the source 
   expect(cluster.keysOf(0)).toHaveLength(400);
 });
 
+test('ranges are shortened until they can be copied between two flushes', async () => {
+  const settings = { syncBytesPerSecond: 20_000 };
+  const cluster = await ShardedCluster.ready({ seed: 1, shards: 1, members: 1, settings });
+  const keys = await fill(cluster, 400);
+  const { transactions } = cluster.primaryOf(0)!.sharding!;
+  const work = { keys: [], isWhole: true, writes: true, addsData: false, patienceMs: 10_000 };
+  let isFlushing = true;
+  const flush = () => {
+    void transactions.run({ ...work, run: (draft) => draft.database(1).swap(draft.database(2)) });
+    if (isFlushing) cluster.scheduler.after(500, flush);
+  };
+  flush();
+
+  cluster.want({ shards: 2 });
+  await cluster.until('every range', () => slotCounts(cluster)[1] === 8192);
+  isFlushing = false;
+  await cluster.settle();
+  expect(cluster.primaryOf(0)!.mover!.totals.sent).toBeGreaterThan(1);
+  expect(cluster.keysOf(0).toSorted()).toEqual(keys.toSorted());
+  cluster.checkPlacement();
+});
+
 describe('when the number of shards is changed back', () => {
   test('a move that a full disk holds up is called off, and the new shard goes', async () => {
     const settings = { syncBytesPerSecond: 20_000 };

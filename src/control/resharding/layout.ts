@@ -15,6 +15,8 @@ export const layoutSchema = z.object({
   /** Under way. No shard is in two. */
   moves: z.array(moveSchema),
   lastMoveId: z.int().nonnegative(),
+  /** The most slots in a new move, once a range has proved too long to copy. */
+  maxMoveSlots: z.int().positive().optional(),
   /** When the goal was last set, or a move last ended. */
   changedAtMs: z.number(),
   /** The shards from this one on are empty and out of use, and get no slots again until they have been removed. */

@@ -42,7 +42,7 @@ export class Resharder {
 
     const decided = this.decide(record, wallMs);
     if (decided) return decided;
-    const moved = steps.startMoves(steps.finishMoves(record, facts, wallMs), facts);
+    const moved = steps.startMoves(steps.shortenMoves(steps.finishMoves(record, facts, wallMs), facts), facts);
     if (moved !== record) return { record: moved, news: tellIfDone(moved) };
     return steps.retireShards(record, facts) ?? steps.forgetShards(record, facts.length);
   }

@@ -1,5 +1,6 @@
 import type { LoadReport } from '../../replication/load.ts';
 import type { MoveReport } from '../../replication/move.ts';
+import { SLOT_COUNT } from '../../replication/shard-map.ts';
 import { commonSlots, countSlots } from '../../replication/slots.ts';
 import type { ClusterRecord, ShardRecord } from '../record.ts';
 import { mapVersionOf } from '../shard-map.ts';
@@ -10,6 +11,10 @@ import { type Division, handOver, isComplete, type Layout, pendingHandovers } fr
 const MAX_MOVE_KEYS = 200_000;
 const MAX_MOVE_BYTES = 64 * 1024 * 1024;
 const MAX_CONCURRENT_MOVES = 8;
+/** A range that has to be copied more often than this gives way to shorter ones. They grow again as they succeed. */
+const MAX_COPIES = 3;
+const SHORTENING = 4;
+const REGROWTH = 1.25;
 
 /** One shard of the controller's plan. The reports are its serving primary's. */
 export interface ShardFacts {
@@ -61,11 +66,25 @@ export function callOffMoves(record: LaidOut): LaidOut {
   return { ...record, layout: { ...record.layout, moves } };
 }
 
+/** Each flush starts a copy again, so a range that takes longer than the time between two would never arrive. */
+export function shortenMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidOut {
+  const starved = record.layout.moves.find(({ id, from, start, end, isCalledOff }) => {
+    const source = facts[from]?.moves;
+    return !isCalledOff && end - start > 1 && source?.outgoing?.id === id && source.copies > MAX_COPIES;
+  });
+  if (!starved) return record;
+
+  const moves = record.layout.moves.map((move) => (move === starved ? { ...move, isCalledOff: true } : move));
+  const maxMoveSlots = Math.ceil((starved.end - starved.start) / SHORTENING);
+  return { ...record, layout: { ...record.layout, moves, maxMoveSlots } };
+}
+
 export function setGoal(record: LaidOut, division: Division, wallMs: number): LaidOut {
   const goal = division.map((slots) => [...slots]);
   const plannedSlots = countSlots(pendingHandovers(divisionOf(record), goal));
   const shards = raiseMapVersion(record, record.shards);
-  return { ...record, shards, layout: { ...record.layout, goal, plannedSlots, changedAtMs: wallMs } };
+  const layout = { ...record.layout, goal, plannedSlots, maxMoveSlots: undefined, changedAtMs: wallMs };
+  return { ...record, shards, layout };
 }
 
 /** A source reports a move done only once the destination has committed its adoption, or dropped its copy. */
@@ -80,12 +99,14 @@ export function finishMoves(record: LaidOut, facts: readonly ShardFacts[], wallM
     division[index] === shard.slots ? shard : { ...shard, slots: [...division[index]], slotsVersion },
   );
   const moves = record.layout.moves.filter((move) => !done.includes(move));
-  return { ...record, shards, layout: { ...record.layout, moves, changedAtMs: wallMs } };
+  let { maxMoveSlots } = record.layout;
+  if (maxMoveSlots && handedOver.length > 0) maxMoveSlots = Math.min(SLOT_COUNT, Math.ceil(maxMoveSlots * REGROWTH));
+  return { ...record, shards, layout: { ...record.layout, moves, maxMoveSlots, changedAtMs: wallMs } };
 }
 
 /** Slots go only to a shard that has all its copies. */
 export function startMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidOut {
-  const { goal, retiredFrom = Infinity } = record.layout;
+  const { goal, retiredFrom = Infinity, maxMoveSlots = Infinity } = record.layout;
   const moves = [...record.layout.moves];
   let { lastMoveId } = record.layout;
   const isIdle = (shard: number): boolean => moves.every(({ from, to }) => from !== shard && to !== shard);
@@ -94,7 +115,8 @@ export function startMoves(record: LaidOut, facts: readonly ShardFacts[]): LaidO
     const source = facts[from]?.moves;
     const isOpen = to < retiredFrom && facts[to]?.ready && facts[to].moves !== undefined;
     if (!source || !isOpen || !isIdle(from) || !isIdle(to) || moves.length >= MAX_CONCURRENT_MOVES) continue;
-    moves.push({ id: ++lastMoveId, start, end: start + slotsPerMove(source, end - start), from, to });
+    const slots = Math.min(slotsPerMove(source, end - start), maxMoveSlots);
+    moves.push({ id: ++lastMoveId, start, end: start + slots, from, to });
   }
   return lastMoveId === record.layout.lastMoveId
     ? record

@@ -63,6 +63,7 @@ export class Mover {
       keys,
       bytes: usedBytes + unflushedBytes,
       sentBytes: work.sender?.sentBytes ?? 0,
+      copies: work.sender?.copies ?? 0,
       problem: work.problem,
     };
   }

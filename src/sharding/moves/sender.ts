@@ -27,6 +27,7 @@ type Adopted = Extract<Message, { type: 'adopted' }>;
 /** The source's side of one move: copies the range while it is served, seals it, and lets go once it is adopted. */
 export class Sender {
   sentBytes: number = 0;
+  copies: number = 0;
   private pin: Pin | undefined;
   private conversation!: Conversation;
   private progress!: Progress;
@@ -96,6 +97,7 @@ export class Sender {
 
   private async begin(): Promise<Pin> {
     await this.send({ type: 'begin' });
+    this.copies++;
     // Only between commands does the store stand at an entry.
     await this.term.write(() => (this.pin = this.parts.pins.pinLatest(PIN_HOLDER)));
     const pin = this.pin as Pin;

@@ -10,8 +10,8 @@ import type { LegEnding } from './leg-protocol.ts';
 import type { Leg, Legs } from './legs.ts';
 
 /** How much of one client's pipeline may be at other shards at a time. */
-export const MAX_PIPELINED_REQUESTS = 512;
-export const MAX_PIPELINED_BYTES: number = 4 * 1024 * 1024;
+const MAX_PIPELINED_REQUESTS = 512;
+const MAX_PIPELINED_BYTES: number = 4 * 1024 * 1024;
 /** A leg takes memory at both ends, and costs no round trip to open again. */
 const MAX_IDLE_LEG_MS = 60_000;
 
