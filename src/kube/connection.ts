@@ -29,13 +29,12 @@ export class Connection {
   readonly server: string;
   /** The namespace asked for, or else the context's. */
   readonly namespace: string;
-  private readonly config: KubeConfig = new KubeConfig();
+  private readonly config: KubeConfig;
   private readonly transport: typeof http | typeof https;
   private readonly agent: http.Agent;
 
   constructor(target: Target) {
-    if (target.kubeconfig === undefined) this.config.loadFromDefault();
-    else this.config.loadFromFile(target.kubeconfig);
+    this.config = loadConfig(target.kubeconfig);
     if (target.context !== undefined) this.config.setCurrentContext(target.context);
 
     const context = this.config.getContextObject(this.config.getCurrentContext());
@@ -122,4 +121,17 @@ function explanation(body: string): string | undefined {
   } catch {
     return body.trim().slice(0, 200) || undefined;
   }
+}
+
+function loadConfig(file: string | undefined): KubeConfig {
+  const config = new KubeConfig();
+  try {
+    if (file === undefined) config.loadFromDefault();
+    else config.loadFromFile(file);
+  } catch (error) {
+    // The library takes the file's shape on trust. It quotes the lines round a syntax error, which may hold a key.
+    const reason = error instanceof TypeError ? 'it is empty, or not a kubeconfig' : (error as Error).message.split('\n')[0];
+    throw new Error(`cannot read ${file ?? (process.env.KUBECONFIG || '~/.kube/config')}: ${reason}`);
+  }
+  return config;
 }

@@ -59,6 +59,16 @@ test('the context gives the namespace, and an unknown one is refused by name', (
 });
 
 test.each([
+  ['is empty', '', 'it is empty, or not a kubeconfig'],
+  ['is not YAML', 'token: hunter2\n  users: [', 'bad indentation'],
+])('a kubeconfig that %s is refused by name, and is not quoted', (_fault, contents, reason) => {
+  const file = `${directory}/broken`;
+  fs.writeFileSync(file, contents);
+  expect(() => connect({ kubeconfig: file })).toThrow(`cannot read ${file}: ${reason}`);
+  expect(() => connect({ kubeconfig: file })).not.toThrow('hunter2');
+});
+
+test.each([
   ['never begins', silence],
   ['never ends', (response) => response.write('{')],
 ])('a response that %s meets the deadline', async (_, answer) => {
