@@ -130,7 +130,8 @@ function loadConfig(file: string | undefined): KubeConfig {
     else config.loadFromFile(file);
   } catch (error) {
     // The library takes the file's shape on trust. It quotes the lines round a syntax error, which may hold a key.
-    const reason = error instanceof TypeError ? 'it is empty, or not a kubeconfig' : (error as Error).message.split('\n')[0];
+    const reason =
+      error instanceof TypeError ? 'it is empty, or not a kubeconfig' : (error as Error).message.split('\n')[0];
     throw new Error(`cannot read ${file ?? (process.env.KUBECONFIG || '~/.kube/config')}: ${reason}`);
   }
   return config;

@@ -1,5 +1,6 @@
 import { DecodeError } from '../io/binary.ts';
 import { compareLogPositions } from '../io/log-position.ts';
+import { readAhead } from '../storage/snapshot/read-ahead.ts';
 import type { Bookmark, SnapshotChunk, Store } from '../storage/store.ts';
 import type { Surroundings } from './duty.ts';
 import { SourceError, type Upstream } from './upstream.ts';
@@ -19,19 +20,10 @@ export async function giveUpData({ copy, state }: Surroundings): Promise<void> {
 export async function receiveSnapshot(upstream: Upstream, store: Store): Promise<void> {
   if (!store.transfer) return;
   const { end } = store.transfer.range;
-  const fetch = (from: Bookmark): Promise<SnapshotChunk> => {
-    const chunk = upstream.askAndTake({ about: 'chunk', from, end }, (next, data) => ({
-      data,
-      next: next ?? undefined,
-    }));
-    // Its failure is met when it is awaited, which is only after the chunk before it has been stored.
-    chunk.catch(() => undefined);
-    return chunk;
-  };
+  const fetch = (from: Bookmark): Promise<SnapshotChunk> =>
+    upstream.askAndTake({ about: 'chunk', from, end }, (next, data) => ({ data, next: next ?? undefined }));
 
-  for (let coming: Promise<SnapshotChunk> | undefined = fetch(store.transfer.next); coming;) {
-    const chunk: SnapshotChunk = await coming;
-    coming = chunk.next && fetch(chunk.next);
+  for await (const chunk of readAhead(store.transfer.next, fetch)) {
     try {
       await store.receive(chunk);
     } catch (error) {

@@ -4,7 +4,8 @@ import { ALL_SLOTS, commonSlots, countSlots, formatSlots, removeSlots } from '..
 import { positionsOf } from '../../sharding/moves/ranges.ts';
 import { HOME_SHARD } from '../../sharding/routing/shared-settings.ts';
 import { POSITIONS_PER_SLOT } from '../../storage/position.ts';
-import type { Bookmark, Snapshot, StoreOptions } from '../../storage/store.ts';
+import { readAhead } from '../../storage/snapshot/read-ahead.ts';
+import type { Bookmark, Snapshot, SnapshotChunk, StoreOptions } from '../../storage/store.ts';
 import { storedBytes } from '../catalog.ts';
 import { formatTime } from '../layout.ts';
 import { BackupError } from '../objects/object-store.ts';
@@ -108,11 +109,13 @@ export class Replay {
 
   private async copy(snapshot: Snapshot, range: SlotRange): Promise<void> {
     const { start, end } = positionsOf(range);
-    for (let from: Bookmark | undefined = { position: start, offset: 0 }; from;) {
-      const { data, next } = await snapshot.read(from, end, CHUNK_BYTES);
+    let reached = start;
+    const read = (from: Bookmark): Promise<SnapshotChunk> => snapshot.read(from, end, CHUNK_BYTES);
+    for await (const { data, next } of readAhead({ position: start, offset: 0 }, read)) {
       await this.recipient.load(data);
-      this.advance(0, ((next?.position ?? end) - from.position) / POSITIONS_PER_SLOT);
-      from = next;
+      const position = next?.position ?? end;
+      this.advance(0, (position - reached) / POSITIONS_PER_SLOT);
+      reached = position;
     }
   }
 
