@@ -1,4 +1,5 @@
 import type { RespClient } from '../../src/resp/client.ts';
+import { encodeRequest } from '../../src/resp/encoder.ts';
 import { Aggregate, NULL_ARRAY, OK } from '../../src/resp/reply.ts';
 import { MAX_SPANNING_BYTES } from '../../src/sharding/transactions/protocol.ts';
 import { LocalCluster } from '../support/local-cluster.ts';
@@ -162,6 +163,33 @@ describe('the whole keyspace', () => {
     await client.call('MSET', '{t}a', 2, '{t}b', 1);
     expect(await client.call('EVAL', script, 1, '{t}list', '{t}*')).toEqual(['b', 'a']);
     await expect(client.call('EVAL', script, 1, '{t}list', '*{t}')).rejects.toThrow('hash tag');
+  });
+});
+
+describe("an import's batch", () => {
+  const [near, far, third] = spreadKeys('imported');
+  const beside = keyOn(0, 'beside');
+  const apply = (step, ...requests: string[][]) =>
+    client.call('IMPORT', 'APPLY', 'importer', step, 0, 'bookmark', requests.map(encodeRequest).join(''));
+
+  beforeEach(() => client.call('IMPORT', 'BEGIN', 'importer'));
+  afterEach(() => client.call('IMPORT', 'FORGET'));
+
+  test('is divided among the shards, and runs once', async () => {
+    const batch = [['FLUSHALL'], ['MSET', near, '1', far, '2', third, '3'], ['DEL', third, beside]];
+    await apply(1, ...batch, ['RENAME', near, beside]);
+    for (const _ of range(2)) await apply(2, ['INCR', far]);
+    expect(await client.call('MGET', near, beside, far, third)).toEqual([null, '1', '3', null]);
+    expect(await client.call('DBSIZE')).toBe(2);
+  });
+
+  test.each([
+    ['names', ['RENAME', near, far]],
+    ['finds by a pattern', ['SORT', near, 'BY', 'nosort', 'GET', '*', 'STORE', beside]],
+    ['makes up in a script', ['EVAL', "redis.call('set', ARGV[1], 'lost')", '1', near, third]],
+  ])('stops at a command that %s a key of another shard', async (_how, request) => {
+    await apply(1, ['SET', far, 'value'], ['RPUSH', near, far]);
+    await expect(apply(2, request)).rejects.toThrow('import into one shard');
   });
 });
 

@@ -94,7 +94,6 @@ function runAll(call: Call, requests: readonly Bytes[][]): ReplyError | undefine
     const isKnown = command !== undefined && fitsArity(command, whole) && isReplicated(command);
     const request = isKnown && portion ? ownPart(command, whole, portion) : whole;
     if (request === undefined) continue;
-    if (request instanceof ReplyError) return request;
     if (isKnown && command.name === 'xclaim') countDelivery(call.database(database), request);
     const reply = isKnown ? nested.run(command, request) : commandError('Velo has no such write');
     if (command?.name === 'select') database = Number(request[1]);

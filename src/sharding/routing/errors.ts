@@ -16,6 +16,9 @@ export const UNDECLARED: ReplyError = commandError(
 export const UNDECLARED_HELD: ReplyError = new ReplyError(
   'TRYAGAIN The script touched a key that it did not declare, and that a transaction holds: pass it in KEYS, so that the script waits for it.',
 );
+export const NOT_IMPORTABLE: ReplyError = commandError(
+  'the source ran it on keys of different shards, which an import cannot follow: import into one shard, then raise spec.shards',
+);
 export const NOT_FOLLOWED: ReplyError = commandError(
   'the key is on another shard than the one that this member follows',
 );

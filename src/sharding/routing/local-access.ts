@@ -6,7 +6,7 @@ import type { Row } from '../../server/catalog.ts';
 import type { Session } from '../../server/session.ts';
 import { POSITION_COUNT, POSITIONS_PER_SLOT, slotAt, slotOf } from '../../storage/position.ts';
 import type { Shard } from '../shard.ts';
-import { HELD, mustStandAlone, UNDECLARED, UNDECLARED_HELD } from './errors.ts';
+import { HELD, mustStandAlone, NOT_IMPORTABLE, UNDECLARED, UNDECLARED_HELD } from './errors.ts';
 import { keysOf, planOf, SPANS } from './plan.ts';
 import { HOME_SHARD } from './shared-settings.ts';
 
@@ -77,13 +77,13 @@ export class LocalAccess {
     // On a draft, a key that was not declared has the transaction start over with it. Each run would pick another.
     if (this.parts.runner.draft) return span === 'sample' ? mustStandAlone(row.name) : undefined;
     // An import's batch goes to every shard, and each picks its own part.
-    if (session.lastRow?.name === 'import|apply') return undefined;
-    const isOfThisShard = session.profile.port !== 'store' && !row.writes;
+    const isImport = session.lastRow?.name === 'import|apply';
+    const isOfThisShard = isImport || (session.profile.port !== 'store' && !row.writes);
     if (span !== undefined && span !== 'publish' && span !== 'survey' && !isOfThisShard)
       return mustStandAlone(row.name);
 
     const { slots, roams } = planOf(session, row, args as Bytes[], this.parts.watches);
-    if (roams || slots.some((slot) => !this.shard.holdings.owns(slot))) return UNDECLARED;
+    if (roams || slots.some((slot) => !this.shard.holdings.owns(slot))) return isImport ? NOT_IMPORTABLE : UNDECLARED;
     return slots.some((slot) => this.shard.locks.blocks(slot, row.mayWrite)) ? UNDECLARED_HELD : undefined;
   }
 
