@@ -3,11 +3,10 @@ import { LocalCluster } from '../../test/support/local-cluster.ts';
 import { waitFor } from '../../test/support/wait.ts';
 import { jsonValue, writeEveryKey } from '../dataset.ts';
 import { peakResidentBytes } from '../process-usage.ts';
-import type { Row, Scale, Suite } from '../suite.ts';
+import { MB, type Row, type Scale, type Suite } from '../suite.ts';
 
 const MAX_KEYS = 2_000_000;
 const MAX_RESTORE_MS = 600_000;
-const MEGABYTE = 1e6;
 
 interface Phase {
   readonly seconds: number;
@@ -24,14 +23,14 @@ async function timed(work: () => Promise<LocalCluster>): Promise<Phase> {
   const startMs = performance.now();
   const cluster = await work();
   const seconds = (performance.now() - startMs) / 1000;
-  return { seconds, peakMegabytes: peakResidentBytes((await cluster.primary()).pid) / MEGABYTE };
+  return { seconds, peakMegabytes: peakResidentBytes((await cluster.primary()).pid) / MB };
 }
 
 async function trial(keys: number): Promise<Trial> {
   const old = await LocalCluster.start({ replicas: 1 });
   let restored: LocalCluster | undefined;
   try {
-    const megabytes = (await writeEveryKey(old.port, keys, jsonValue)) / MEGABYTE;
+    const megabytes = (await writeEveryKey(old.port, keys, jsonValue)) / MB;
     const location = { url: path.join(old.root, 'repository') };
     // A new process, so that its peak is not that of the loading.
     await old.down();

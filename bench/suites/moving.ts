@@ -6,10 +6,9 @@ import { encodeRecords, RdbWriter, type SavedKey } from '../../src/rdb/file-writ
 import { REDIS_7_0_VERSION } from '../../src/rdb/format.ts';
 import { LocalCluster, VELO } from '../../test/support/local-cluster.ts';
 import { Random } from '../../test/support/random.ts';
-import type { Row, Scale, Suite } from '../suite.ts';
+import { MB, type Row, type Scale, type Suite } from '../suite.ts';
 
 const MAX_KEYS = 2_000_000;
-const MEGABYTE = 1e6;
 
 function* sessions(count: number): Iterable<SavedKey> {
   const random = new Random(1);
@@ -40,7 +39,7 @@ async function measure(cluster: LocalCluster, ...args: string[]): Promise<{ seco
   });
   const [[peakKibibytes], [code]] = await Promise.all([once(child, 'message'), once(child, 'exit')]);
   if (code !== 0) throw new Error(`velo ${args.join(' ')} exited with status ${code}`);
-  return { seconds: (performance.now() - startMs) / 1000, peakMegabytes: (peakKibibytes * 1024) / MEGABYTE };
+  return { seconds: (performance.now() - startMs) / 1000, peakMegabytes: (peakKibibytes * 1024) / MB };
 }
 
 async function* run(scale: Scale): AsyncIterable<Row> {
@@ -52,7 +51,7 @@ async function* run(scale: Scale): AsyncIterable<Row> {
     );
     writeFile(small, keys / 10);
     writeFile(large, keys);
-    const megabytes = fs.statSync(large).size / MEGABYTE;
+    const megabytes = fs.statSync(large).size / MB;
 
     const tenth = await measure(cluster, 'import', small);
     const whole = await measure(cluster, 'import', large, '--flush');

@@ -2,11 +2,10 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LocalCluster } from '../../test/support/local-cluster.ts';
 import { VALUE_BYTES } from '../dataset.ts';
-import type { Row, Scale, Suite } from '../suite.ts';
+import { MB, type Row, type Scale, type Suite } from '../suite.ts';
 import { writeFile } from './moving.ts';
 
 const MAX_KEYS = 2_000_000;
-const MEGABYTE = 1e6;
 const PROBES = 32;
 
 async function readMetric(httpPort: number, name: string): Promise<number> {
@@ -53,7 +52,7 @@ async function* run(scale: Scale): AsyncIterable<Row> {
     const what = `half of ${keys.toLocaleString('en-US')} values of 200 B to a second shard, one member each`;
     // The keys and values themselves: they travel compressed, so the bytes that were sent are fewer.
     const moved = await readMetric((await cluster.primary(1)).httpPort, 'velo_keys');
-    const megabytes = (moved * (`session:${keys / 2}`.length + VALUE_BYTES)) / MEGABYTE;
+    const megabytes = (moved * (`session:${keys / 2}`.length + VALUE_BYTES)) / MB;
     yield { measure: `Moving ${what}`, unit: 'MB/s', velo: megabytes / seconds, target: { on: 'value', atLeast: 30 } };
     yield {
       measure: "A writer's longest wait meanwhile",

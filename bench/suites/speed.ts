@@ -9,7 +9,7 @@ const KEY = 'key:__rand_int__';
 const SET: readonly string[] = ['SET', KEY, VALUE];
 const GET: readonly string[] = ['GET', KEY];
 const CLIENTS = 50;
-const JOBS = 4000;
+const JOBS = 10_000;
 
 interface Contest {
   readonly measure: string;

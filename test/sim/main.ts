@@ -3,6 +3,8 @@ import { explore } from './explore.ts';
 import { BUGS } from './planted-bugs.ts';
 import { addTally, type Tally } from './tally.ts';
 
+const PROGRESS_SEEDS = 2000;
+
 const atLeast = (min: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= min) return Number(text);
   throw new InvalidArgumentError(`It must be a whole number, at least ${min}.`);
@@ -50,6 +52,7 @@ async function search() {
     onVerdict(seed, { failure, tally }) {
       finished++;
       addTally(total, tally);
+      if (finished % PROGRESS_SEEDS === 0) console.log(`${finished} seeds so far, ${failed} failed.`);
       if (!failure) return;
       failed++;
       process.exitCode = 1;
