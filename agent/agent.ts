@@ -23,13 +23,13 @@ import { Sharding } from '../src/sharding/sharding.ts';
 import { VERSION } from '../src/spec/version.ts';
 import { Backups } from './backups.ts';
 import { memberChannels } from './channels.ts';
+import { followRole } from './follow-role.ts';
 import { Listeners } from './listeners.ts';
 import { type Logger, rareWarning } from './log.ts';
 import { memoryLimitBytes } from './memory.ts';
 import { FsyncDurations } from './metrics/fsyncs.ts';
 import type { Facts } from './metrics/metrics.ts';
 import type { AgentOptions } from './options.ts';
-import { Pulse, type PulseOrders } from './pulse.ts';
 import { waitInQuarantine } from './quarantine.ts';
 import { rescueEntries } from './rescue.ts';
 import { Resharding } from './resharding.ts';
@@ -38,11 +38,6 @@ import { Secrets } from './secrets.ts';
 import { Sentinel } from './sentinel/sentinel.ts';
 import { type LiveSettings, loadSettings, logFileBytes, replicationSettings, storeOptions } from './settings.ts';
 import { countKeys, openVolume, type Volume } from './volume.ts';
-
-/** How often the pulse and the roster are brought up to date with addresses and credentials. */
-const UPDATE_INTERVAL_MS = 1000;
-/** After a change of primary they wait this long, so that they take no time from the clients that were held. */
-const SETTLE_MS = 150;
 
 /** One member, with everything between it and the world: files, ports, peers and metrics. */
 export class Agent {
@@ -122,7 +117,7 @@ export class Agent {
       this.volume.log.fileBytes = logFileBytes(settings);
     });
     this.secrets.followLogins((logins) => this.server.setCredentials(logins));
-    this.followRole();
+    followRole(parts, this.roster, this.sentinel);
 
     await this.listenForPeers();
     await this.listenForClients();
@@ -213,34 +208,6 @@ export class Agent {
     const { primary } = this.member;
     if (primary === undefined) throw new Error('there is no primary');
     return connectPeer(this.self, primary.address, 'forward', (socket) => new ByteStream(socket));
-  }
-
-  private followRole(): void {
-    const { member, roster, sentinel } = this;
-    const pulse = new Pulse((error) => this.log.error({ reason: error.message }, 'the pulse thread failed'));
-    const update = (): void => {
-      pulse.direct(this.pulseOrders());
-      roster.meetNewMembers();
-    };
-    setInterval(update, UPDATE_INTERVAL_MS);
-
-    let primary: string | undefined;
-    member.listen({
-      onChange: () => {
-        if (member.primary?.address === primary) return;
-        primary = member.primary?.address;
-        sentinel.noteChange();
-        setTimeout(update, SETTLE_MS);
-      },
-    });
-  }
-
-  private pulseOrders(): PulseOrders {
-    const { cluster, name } = this.options;
-    const peers = this.member.role === 'primary' ? (this.member.assignment?.peers ?? []) : [];
-    const addresses = peers.filter((peer) => peer.name !== name).map(({ address }) => address);
-    const { downAfterMs } = this.settings.current.failover;
-    return { cluster, name, credentials: this.secrets.credentials(), addresses, downAfterMs };
   }
 
   private async listenForPeers(): Promise<void> {

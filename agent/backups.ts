@@ -13,7 +13,7 @@ import { ask, type BaseOrder } from '../src/peer/admin.ts';
 import { seedOf } from '../src/replication/epoch-start.ts';
 import { ReplyError } from '../src/resp/reply.ts';
 import type { BackupFacts } from './metrics/backups.ts';
-import type { ReshardingParts } from './resharding.ts';
+import type { AgentParts } from './parts.ts';
 import { storeOptions } from './settings.ts';
 
 const RESTORING = new ReplyError('LOADING This cluster is being restored from a backup.');
@@ -29,7 +29,7 @@ export class Backups {
   private readonly totals: BackupTotals = { archivedBytes: 0, breaks: 0, failures: 0 };
 
   constructor(
-    private readonly parts: ReshardingParts,
+    private readonly parts: AgentParts,
     memoryLimitBytes: number,
   ) {
     const { member, sharding, volume, settings, log } = parts;

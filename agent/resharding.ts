@@ -1,33 +1,17 @@
 import { systemClock } from '../src/io/clock.ts';
-import type { PeerIdentity } from '../src/peer/credentials.ts';
 import { peerNetwork } from '../src/peer/network.ts';
 import type { LoadReport } from '../src/replication/load.ts';
-import type { Member } from '../src/replication/member.ts';
 import type { MoveReport } from '../src/replication/move.ts';
-import type { Server } from '../src/server/server.ts';
 import { LoadMeter } from '../src/sharding/moves/load-meter.ts';
 import { Mover } from '../src/sharding/moves/mover.ts';
-import type { Sharding } from '../src/sharding/sharding.ts';
-import type { Logger } from './log.ts';
-import type { LiveSettings } from './settings.ts';
-import type { Volume } from './volume.ts';
-
-export interface ReshardingParts {
-  readonly self: PeerIdentity;
-  readonly member: Member;
-  readonly server: Server;
-  readonly sharding: Sharding;
-  readonly volume: Volume;
-  readonly settings: LiveSettings;
-  readonly log: Logger;
-}
+import type { AgentParts } from './parts.ts';
 
 /** A member's part in changing the number of shards: it moves slots and, under `autoscale`, measures their load. */
 export class Resharding {
   readonly mover: Mover;
   private meter: LoadMeter | undefined;
 
-  constructor(private readonly parts: ReshardingParts) {
+  constructor(private readonly parts: AgentParts) {
     const { self, member, server, sharding, volume, settings, log } = parts;
     const { ledger, holdings, locks, directory } = sharding;
     this.mover = new Mover({

@@ -174,6 +174,7 @@ export class Clients {
       t: tracker !== undefined,
       R: tracker?.isRedirectBroken,
       B: tracker?.options.mode === 'bcast',
+      r: session.profile.readsReplica,
       e: session.profile.noEvict,
     };
     const letters = Object.entries(flags).flatMap(([letter, isSet]) => (isSet ? letter : []));

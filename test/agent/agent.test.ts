@@ -49,6 +49,16 @@ test('clients need TLS and a password, at any member', async () => {
   await expect(sentinel.call('SENTINEL', 'FAILOVER', 'demo')).rejects.toThrow('NOAUTH');
 });
 
+test('READONLY shows in CLIENT INFO, and RESET ends it', async () => {
+  const [replica] = rig.replicas;
+  const node = await login(replica, { port: replica.clusterPort });
+  await node.call('READONLY');
+  expect(await node.call('CLIENT', 'INFO')).toContain(' flags=r ');
+  await node.call('RESET');
+  await node.call('AUTH', password);
+  expect(await node.call('CLIENT', 'INFO')).toContain(' flags=N ');
+});
+
 test('passwords and certificates change with no restart, and a bad change is ignored', async () => {
   const established = await login();
   const old = password;

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Bytes } from '../../io/bytes.ts';
 import { formatDouble } from '../../resp/double.ts';
+import { REDIS_VERSION, REDIS_VERSION_NUMBER } from '../../resp/redis-version.ts';
 import { ReplyError } from '../../resp/reply.ts';
 import { LOG_LEVELS, type ScriptHost, type ScriptingOptions } from '../host.ts';
 import type { CFunction, State } from '../lua-module.ts';
@@ -28,8 +29,8 @@ export function raiseError(lua: Lua, state: State, message: Bytes): never {
 export function loggingMembers(lua: Lua, options: ScriptingOptions): LibraryMembers {
   return {
     ...Object.fromEntries(LOG_LEVELS.map((level, index) => [`LOG_${level.toUpperCase()}`, index])),
-    REDIS_VERSION: '7.0.15',
-    REDIS_VERSION_NUM: 0x07_00_0f,
+    REDIS_VERSION,
+    REDIS_VERSION_NUM: REDIS_VERSION_NUMBER,
     log(state: State): number {
       const count = lua.api.lua_gettop(state);
       if (count < 2) raiseError(lua, state, 'redis.log() requires two arguments or more.');

@@ -2,6 +2,7 @@ import { MAX_INT32, MIN_INT32, parseIntegerBetween, toInteger } from '../../comm
 import { commandError, SYNTAX_ERROR, wrongArity } from '../../commands/errors.ts';
 import { namedDatabase } from '../../commands/keys/databases.ts';
 import type { Bytes } from '../../io/bytes.ts';
+import { REDIS_VERSION } from '../../resp/redis-version.ts';
 import { fieldsReply, OK, ReplyError, Status, type Reply } from '../../resp/reply.ts';
 import { DEFAULT_USER } from '../acl/users.ts';
 import type { Parts } from '../assembly.ts';
@@ -9,9 +10,6 @@ import type { ServerCall } from '../catalog.ts';
 import { family, type Family } from './family.ts';
 
 type Uses = Pick<Parts, 'clients' | 'guard' | 'member'>;
-
-/** The version of Redis whose commands and replies Velo matches. Clients choose features by it. */
-export const REDIS_VERSION = '7.0.15';
 
 const MAX_LABEL_BYTES = 1024;
 const PONG = new Status('PONG');
@@ -96,6 +94,7 @@ function reset({ session }: ServerCall, { clients, guard }: Uses): Reply {
     protocol: 2,
     name: '',
     noEvict: false,
+    readsReplica: undefined,
     handoff: undefined,
     replyMode: 'on',
   });

@@ -1,12 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { machine, release, totalmem, type } from 'node:os';
 import { fromText } from '../../io/bytes.ts';
+import { REDIS_VERSION } from '../../resp/redis-version.ts';
 import { Verbatim, type Reply } from '../../resp/reply.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
 import type { Parts } from '../assembly.ts';
 import type { ServerCall } from '../catalog.ts';
 import { unixSeconds } from '../diagnostics.ts';
-import { REDIS_VERSION } from './connection.ts';
 import { family, type Family } from './family.ts';
 
 type Uses = Pick<

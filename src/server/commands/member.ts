@@ -1,12 +1,12 @@
 import { parseInteger, parseTimeoutMs } from '../../commands/arguments.ts';
 import { Blocked, type Outcome } from '../../commands/command.ts';
 import { commandError } from '../../commands/errors.ts';
+import { REDIS_VERSION } from '../../resp/redis-version.ts';
 import { Double, fieldsReply, OK, Verbatim, type Reply } from '../../resp/reply.ts';
 import { SYSTEM_SPACE } from '../../storage/store.ts';
 import type { Parts } from '../assembly.ts';
 import type { ServerCall } from '../catalog.ts';
 import { unixSeconds } from '../diagnostics.ts';
-import { REDIS_VERSION } from './connection.ts';
 import { family, type Family } from './family.ts';
 
 type Uses = Pick<Parts, 'clients' | 'member' | 'surroundings'>;
