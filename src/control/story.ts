@@ -16,7 +16,8 @@ export function tellStep(before: ShardRecord | undefined, after: ShardRecord, wa
     };
   }
   if (change || !before?.change) {
-    const message = `${primary?.name} holds every committed write, and is primary of epoch ${epoch}. Voters: ${namesOf(after.voters)}.`;
+    const holding = change?.cause === 'force' ? 'may lack acknowledged writes' : 'holds every committed write';
+    const message = `${primary?.name} ${holding}, and is primary of epoch ${epoch}. Voters: ${namesOf(after.voters)}.`;
     return { shard, epoch, type: 'Normal', reason: 'Promoted', message };
   }
 
