@@ -107,3 +107,17 @@ test('the seed cannot change under keys', async () => {
   store.setSeed(5);
   expect(() => store.setSeed(6)).toThrow('cannot change');
 });
+
+// A string holds 512 MiB at most. Past that, the group could never be scanned or rewritten again.
+test("a group's long keys are never joined into one string", async () => {
+  const keyBytes = 20_000;
+  const driver = await Driver.open(new SimDisk());
+  await driver.fill(1000, () => 'short');
+  await driver.fill(8, () => 'long', 'k'.repeat(keyBytes));
+
+  const slice = jest.spyOn(Buffer.prototype, 'latin1Slice');
+  expect(scanAll(driver.store, 0, Infinity)).toHaveLength(1008);
+  const longest = Math.max(...slice.mock.results.map(({ value }) => value.length));
+  slice.mockRestore();
+  expect(longest).toBeLessThan(2 * keyBytes);
+});

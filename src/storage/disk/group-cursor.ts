@@ -44,15 +44,17 @@ export class GroupCursor {
     this.hasStored = false;
     this.nextStored = this.nextChange = deltas.length = order.count = 0;
 
-    for (let index = group.deltaCount - 1; index >= 0; index--)
-      deltas.raw(this.data.read(group.delta(index), this.scratch));
-    const block = deltas.view();
-    const text = readBytes(block, 0, block.length);
     const first = this.nextBucket === 0 ? 0 : group.bucketStart(this.nextBucket);
-    for (let start = 0; start < block.length; start = change.end) {
-      change.moveTo(block, start);
-      const position = positionOf(text, this.seed, change.keyStart, change.keyEnd);
-      if (position >= first) order.add(position, start);
+    for (let index = group.deltaCount - 1; index >= 0; index--) {
+      const block = this.data.read(group.delta(index), this.scratch);
+      // One at a time, since deltas of long keys could together be more than a string holds.
+      const text = readBytes(block, 0, block.length);
+      for (let start = 0; start < block.length; start = change.end) {
+        change.moveTo(block, start);
+        const position = positionOf(text, this.seed, change.keyStart, change.keyEnd);
+        if (position >= first) order.add(position, deltas.length + start);
+      }
+      deltas.raw(block);
     }
     order.sort();
   }
