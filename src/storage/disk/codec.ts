@@ -1,6 +1,7 @@
 import zstd from 'zstd-napi/binding.js';
 import { DecodeError } from '../../io/binary.ts';
 import { type Bytes, toBuffer } from '../../io/bytes.ts';
+import { ReusedBuffer } from '../../io/reused-buffer.ts';
 import { copyRange, Span, varintAt, varintLength, writeVarint } from '../in-place.ts';
 
 /** How a block is stored. Codec FIRST_DICTIONARY + n is zstd with the checkpoint's dictionary n. */
@@ -20,8 +21,7 @@ const FRAME_HEADER = Buffer.from([0x28, 0xb5, 0x2f, 0xfd, 0x00, 0x88]);
 const MIN_SAVING = 0.125;
 const SCRATCH_BYTES = 64 * 1024;
 
-const frameScratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
-const shortFrames: (Buffer | undefined)[] = Array.from({ length: 512 });
+const frames: ReusedBuffer = new ReusedBuffer(SCRATCH_BYTES);
 
 export class Compressor {
   private readonly context: zstd.CCtx = new zstd.CCtx();
@@ -39,7 +39,7 @@ export class Compressor {
 
   /** The result is valid until anything else is compressed or decompressed. */
   compress(raw: Uint8Array): Span {
-    const frame = raw.length < SCRATCH_BYTES / 2 ? frameScratch : Buffer.allocUnsafe(zstd.compressBound(raw.length));
+    const frame = raw.length < SCRATCH_BYTES / 2 ? frames.whole : Buffer.allocUnsafe(zstd.compressBound(raw.length));
     const end = this.context.compress2(frame, raw);
     const start = FRAME_HEADER.length - varintLength(raw.length);
     writeVarint(frame, start, raw.length);
@@ -111,6 +111,5 @@ export function rawLengthOf(stored: Span): number {
 
 /** Memory of exactly this length, as zstd needs a frame to be in. */
 function frameOf(length: number): Buffer {
-  if (length < shortFrames.length) return (shortFrames[length] ??= frameScratch.subarray(0, length));
-  return length <= SCRATCH_BYTES ? frameScratch.subarray(0, length) : Buffer.allocUnsafe(length);
+  return length <= SCRATCH_BYTES ? frames.first(length) : Buffer.allocUnsafe(length);
 }
