@@ -18,9 +18,11 @@ import { findRecord, KeyRecord } from '../../src/storage/record.ts';
 import { Leaf } from '../../src/storage/tree/leaf.ts';
 import { Branch, Link, readLink, readPage, writeLink, writePage } from '../../src/storage/tree/node.ts';
 import { fuzz } from '../support/fuzz.ts';
+import { SimDisk } from '../support/sim-disk.ts';
 import { Driver } from './harness.ts';
 
 const FIXTURE = 'test/fixtures/storage-1';
+const DIGEST = { keyCount: 402, hash: 3233055067442518, bytes: 97178 };
 const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'velo-storage-'));
 beforeAll(() => fs.cpSync(FIXTURE, directory, { recursive: true }));
 afterAll(() => fs.rmSync(directory, { recursive: true }));
@@ -35,12 +37,16 @@ test('a store that the first release wrote still opens, with the same contents',
   expect(store.get(0, 'small')?.tree?.get('field')).toBe('value');
   expect(store.get(0, 'large')?.tree?.at(1999).value).toBe('element 1999');
   expect(store.get(16, 'setting')?.body).toBe('on');
-  expect(await store.pinCheckpoint().digest(ALL_POSITIONS)).toEqual({
-    keyCount: 402,
-    hash: 3233055067442518,
-    bytes: 97178,
-  });
+  expect(await store.pinCheckpoint().digest(ALL_POSITIONS)).toEqual(DIGEST);
   await store.close();
+});
+
+test("that store's snapshot chunk, with its dictionary, still loads, as a backup of it must", async () => {
+  const driver = await Driver.open(new SimDisk());
+  driver.store.load(fs.readFileSync('test/fixtures/snapshot-chunk-1'));
+  await driver.checkpoint();
+  expect(driver.store.stats().dictionaries).toBe(1);
+  expect(await driver.store.pinCheckpoint().digest(ALL_POSITIONS)).toEqual(DIGEST);
 });
 
 describe('given mangled bytes, the decoder', () => {
