@@ -1,7 +1,8 @@
 import { compareLeaderships } from '../replication/assignment.ts';
+import { SLOT_COUNT, type SlotRange } from '../replication/shard-map.ts';
 import type { MemberStatus } from '../replication/status.ts';
 import { asVoter } from './observation.ts';
-import { SLOT_COUNT, type ShardRecord, type SlotRange } from './record.ts';
+import type { ShardRecord } from './record.ts';
 import type { Finding, PlannedMember } from './view.ts';
 
 export type Founding = Omit<ShardRecord, 'shard' | 'slots'>;

@@ -3,8 +3,6 @@ import { leadershipSchema, voterSchema } from '../replication/assignment.ts';
 import { slotRangeSchema } from '../replication/shard-map.ts';
 import { layoutSchema } from './resharding/layout.ts';
 
-export { SLOT_COUNT, type SlotRange } from '../replication/shard-map.ts';
-
 export const RECORD_FORMAT = 1;
 
 /** Why an epoch was opened, so that any controller can finish what another began. */

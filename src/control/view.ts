@@ -1,7 +1,6 @@
 import type { Move } from '../replication/move.ts';
-import type { Entrance } from '../replication/shard-map.ts';
+import type { Entrance, SlotRange } from '../replication/shard-map.ts';
 import type { MemberStatus } from '../replication/status.ts';
-import type { SlotRange } from './record.ts';
 import type { ShardWish } from './resharding/wish.ts';
 
 export interface PlannedMember {
