@@ -113,7 +113,8 @@ test('a skewed load splits the shard that it falls on, the halves merge when it 
     minShards: 2,
     maxShards: 3,
     splitAbove: { readsPerSecond: 100 },
-    sustainSeconds: 2,
+    // The new shard's report from before it had slots stands for 2 seconds, and must not pass for a cold spell.
+    sustainSeconds: 5,
     cooldownSeconds: 0,
   };
   await startStockClients();
