@@ -12,7 +12,7 @@ export function tellStep(before: ShardRecord | undefined, after: ShardRecord, wa
       shard,
       epoch,
       type: ALARMING.includes(change.cause) ? 'Warning' : 'Normal',
-      ...tellOpening(change, epoch),
+      ...tellOpening(shard, change, epoch),
     };
   }
   if (change || !before?.change) {
@@ -27,10 +27,10 @@ export function tellStep(before: ShardRecord | undefined, after: ShardRecord, wa
   return { shard, epoch, type: 'Normal', reason: 'PrimaryServing', message, change: { cause, durationMs } };
 }
 
-function tellOpening({ cause, predecessor, successor, voters }: Change, epoch: number): Finding {
+function tellOpening(shard: number, { cause, predecessor, successor, voters }: Change, epoch: number): Finding {
   const stories: Record<Change['cause'], [string, string]> = {
-    bootstrap: ['Initialising', 'Every volume is blank, so the shard starts empty'],
-    rebuild: ['RecordRebuilt', "The shard's record was missing or behind its volumes, and was rebuilt from them"],
+    bootstrap: ['Initialising', `Every volume of shard ${shard} is blank, so it starts empty`],
+    rebuild: ['RecordRebuilt', `The record of shard ${shard} was missing or behind, and was rebuilt from its volumes`],
     failover: ['FailoverStarted', `The primary ${predecessor?.name} has no working quorum`],
     restart: ['PrimaryRestarted', `The primary ${predecessor?.name} has restarted`],
     switchover: ['SwitchoverStarted', `${predecessor?.name} is handing over to ${successor}`],

@@ -29,9 +29,10 @@ export class Drain {
 
   constructor(private readonly parts: Pick<Parts, 'clients' | 'runner'>) {}
 
-  /** No client is left, and no new one is expected. */
+  /** No client is left to wait for. One that takes no replies, or keeps coming back, must not keep the shard for ever. */
   get isDone(): boolean {
-    return this.timer !== undefined && this.elapsedMs > NOTICE_MS && this.sessions().length === 0;
+    if (this.timer === undefined || this.elapsedMs <= NOTICE_MS) return false;
+    return this.sessions().length === 0 || -this.leftMs > LAST_CALL_MS + PARTING_MS;
   }
 
   /** For a member of a shard that is being removed. */
@@ -65,13 +66,18 @@ export class Drain {
     return performance.now() - this.sinceMs;
   }
 
+  /** Of `drainSeconds`. */
+  private get leftMs(): number {
+    return NOTICE_MS + (this.entrance?.drainMs ?? 0) - this.elapsedMs;
+  }
+
   private sessions(): Session[] {
     return [...this.parts.clients.all].filter(({ isForwarded, profile }) => !isForwarded && profile.port === 'store');
   }
 
   private tick(): void {
     if (this.elapsedMs < NOTICE_MS) return;
-    const leftMs = NOTICE_MS + (this.entrance?.drainMs ?? 0) - this.elapsedMs;
+    const { leftMs } = this;
     for (const session of this.sessions()) {
       const isPaused = session.connection.inputBytes === 0 && !this.isMidTransaction(session);
       if (leftMs > 0) this.askToMove(session, leftMs);

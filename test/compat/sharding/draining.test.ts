@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { createConnection } from 'node:net';
 import path from 'node:path';
 import { Redis } from 'ioredis';
 import { createClient } from 'redis';
@@ -78,6 +79,21 @@ test('connections that cannot move are served for drainSeconds, and come back wi
   } finally {
     for (const client of [...subscribers, ...selectors]) client.destroy();
     for (const client of poppers) client.disconnect();
+  }
+});
+
+test('a client that takes no replies does not keep a shard from going', async () => {
+  await start(SPEC);
+  const { port } = await cluster.primary(2);
+  await (await cluster.connect(cluster.port)).call('SETRANGE', 'long', '1000000', 'x');
+  const socket = createConnection(port, cluster.host).on('error', () => {});
+  try {
+    socket.write('GET long\r\n'.repeat(40));
+    await once(socket, 'readable');
+    shrink(0);
+    await untilOneShard();
+  } finally {
+    socket.destroy();
   }
 });
 
