@@ -20,6 +20,8 @@ export class ShardControl {
 
   /** The furthest that a member has been seen ahead of the copy of the record, and since when. */
   private ahead: { readonly epoch: number; readonly sinceMs: number } | undefined;
+  /** The latest that the record itself has been. */
+  private furthest: ShardRecord | undefined;
   private missingSinceMs: number | undefined;
   private readonly plannedAtMs: number;
 
@@ -58,6 +60,7 @@ export class ShardControl {
 
   /** Whether a member knows of a step that the copy of the record lacks, and no read has followed since. */
   doubtsRecord(): boolean {
+    if (this.record && !this.wentBack) this.furthest = this.record;
     // An older copy may be of a removed shard with this number, whose voters the new volumes would then wait for.
     if (this.record && this.keeper.askedAtMs < this.plannedAtMs) return true;
     const seen = this.observe();
@@ -76,7 +79,7 @@ export class ShardControl {
   /** Whether the record has nothing on this shard, or was put back to a state that the volumes have left behind. */
   get unrecorded(): boolean {
     if (!this.keeper.shards) return false;
-    return !this.record || (this.ahead !== undefined && this.keeper.askedAtMs >= this.ahead.sinceMs);
+    return !this.record || this.wentBack || (this.ahead !== undefined && this.keeper.askedAtMs >= this.ahead.sinceMs);
   }
 
   /** The record that an unrecorded shard should get, or why it cannot get one yet. */
@@ -140,6 +143,15 @@ export class ShardControl {
     this.setPlan([]);
   }
 
+  /** The members that could say so may be out of reach, and half of an even set would then be promoted without them. */
+  private get wentBack(): boolean {
+    const { record, furthest } = this;
+    if (!record || record.lineage !== furthest?.lineage) return false;
+    // A rebuild may reuse an epoch that no member had heard of, and its fence reaches them all.
+    const isRebuilding = record.change?.cause === 'rebuild' && !record.primary;
+    return !isRebuilding && compareLeaderships(record, furthest) < 0;
+  }
+
   private statuses(): MemberStatus[] {
     return this.planned
       .map(({ name }) => this.watches.get(name)?.report?.status)
@@ -200,7 +212,7 @@ export class ShardControl {
     const replicas = seen && primaryStatus(seen)?.replicas;
     const caughtUp = seen && caughtUpMembers(seen);
     // A record that a member has left behind may not name all whose answer is needed.
-    const fenced = seen && !this.ahead ? fencedVoters(seen.record) : undefined;
+    const fenced = seen && !this.ahead && !this.wentBack ? fencedVoters(seen.record) : undefined;
 
     return this.planned.map(({ name, address }) => {
       const isIt = (member: { readonly name: string }): boolean => member.name === name;

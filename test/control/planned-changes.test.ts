@@ -116,6 +116,26 @@ describe('a record', () => {
     expect(cluster.view.members[2]).toMatchObject({ reachable: true, removable: false });
   });
 
+  test('that was put back to when a pair had both voters does not get the stale one promoted', async () => {
+    const cluster = await SimCluster.ready({ seed: 1, members: 2 });
+    const old = cluster.records.stored.text;
+    const [stale, survivor] = [cluster.primary, cluster.replicas[0]];
+    stale.kill();
+    await cluster.until('the failover', () => cluster.primary === survivor);
+    await write(cluster, 'k', 'only on the survivor');
+    survivor.kill();
+    cluster.records.put(old);
+    await cluster.run(6000);
+    stale.start();
+    await cluster.run(3000);
+    expect(cluster.primary).toBeUndefined();
+    expect(cluster.view.problem).toMatchObject({ reason: 'WaitingForMembers' });
+
+    survivor.start();
+    await cluster.settle();
+    expect([...cluster.checkCopiesEqual().keys()]).toEqual(['k']);
+  });
+
   test('that is lost is rebuilt only once every volume has answered', async () => {
     await underLoad({}, async (cluster) => {
       await cluster.finish(cluster.primary.member.requestSwitchover());

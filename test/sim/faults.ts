@@ -1,3 +1,7 @@
+import { decodeRecord, type ShardRecord } from '../../src/control/record.ts';
+import { compareLeaderships } from '../../src/replication/assignment.ts';
+import { completesFence } from '../../src/replication/quorum.ts';
+import type { MemberStatus } from '../../src/replication/status.ts';
 import type { SimCluster } from './cluster.ts';
 import type { SimNode } from './node.ts';
 
@@ -25,6 +29,17 @@ function canSpareVolume({ records, nodes, diverged, damaged }: SimCluster, victi
   if (!record || record.change || record.voters.length < 3) return false;
   return record.voters.every(({ id }) =>
     nodes.some((node) => node.id === id && (node.running?.member.status().promotable ?? false)),
+  );
+}
+
+/** Whether every fence of an old record needs a member that has a later one on its disk. If not, nothing is promised. */
+function isSureToBeNoticed({ nodes }: SimCluster, old: ShardRecord) {
+  const knowsBetter = ({ leadership, fence, state }: MemberStatus) =>
+    leadership && compareLeaderships(leadership, old) > 0 && (fence || state !== 'init');
+  const unaware = nodes.filter(({ running }) => !running || !knowsBetter(running.member.status()));
+  return !completesFence(
+    old,
+    unaware.map(({ id }) => id),
   );
 }
 
@@ -169,8 +184,11 @@ export const FAULTS = {
     cluster.records.stored = undefined;
   },
   /** As when the cluster's own store is restored from a backup. */
-  restoreOldRecord({ records, random }) {
-    if (records.history.length > 1) records.put(random.pick(records.history.slice(-6, -1)));
+  restoreOldRecord(cluster) {
+    const { records, random } = cluster;
+    if (records.history.length < 2) return;
+    const text = random.pick(records.history.slice(-6, -1));
+    if (decodeRecord(text).shards.every((old) => isSureToBeNoticed(cluster, old))) records.put(text);
   },
   /** The controller that made the last write is slow to hear of it, and then acts on a record that is gone. */
   loseRecordAtWrite(cluster) {

@@ -72,6 +72,7 @@ export async function simulate(options: SimulationOptions) {
     await cluster.run(300);
     workload.stop();
     await replaceUnreadableVolume(cluster);
+    await finishRebuild(cluster);
     await recover(cluster);
     if (cluster.diverged) await verifyAll(cluster);
     if (cluster.damaged) await meetDamage(cluster, cluster.damaged);
@@ -108,6 +109,17 @@ async function replaceUnreadableVolume(cluster: SimCluster) {
   cluster.note(`a person replaces the volume of ${damaged.name}`);
   damaged.wipe();
   damaged.start();
+}
+
+/** A rebuild's fence must reach every volume. If one was lost meanwhile, a person must promote without it. */
+async function finishRebuild(cluster: SimCluster) {
+  if (!cluster.story.some((line) => line.includes('was rebuilt'))) return;
+  await cluster.scheduler.runUntil(() => cluster.view.ready, 5000, 50);
+  const running = cluster.nodes.filter((node) => node.running);
+  const isLost = (voters) => voters.length === 1 && !running.some(({ id }) => id === voters[0].id);
+  if (cluster.view.problem?.reason !== 'PromotionDeclined' || !cluster.record.formerVoters.some(isLost)) return;
+  cluster.note('a person forces a promotion');
+  await cluster.finish(running[0].member.requestForcedPromotion());
 }
 
 /** The shard must become ready with nobody's help, and take a write. */

@@ -31,6 +31,10 @@ export class Agent {
     return this.port + 1;
   }
 
+  get clusterPort() {
+    return this.port + 2;
+  }
+
   get sentinelPort() {
     return this.port + 3;
   }

@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+import time
 
 import redis
 import redis.asyncio
@@ -11,6 +12,13 @@ PORT = int(sys.argv[1])
 
 def expect(actual, wanted):
     assert actual == wanted, f"got {actual!r}, wanted {wanted!r}"
+
+
+def eventually(read, wanted):
+    deadline = time.monotonic() + 30
+    while (actual := read()) != wanted and time.monotonic() < deadline:
+        time.sleep(0.05)
+    expect(actual, wanted)
 
 
 def next_message(subscriber):
@@ -57,7 +65,9 @@ def use(client):
         client.publish("news.today", "hello")
         expect(next_message(subscriber), b"hello")
 
-    expect(client.info()["db0"]["keys"], 5)
+    expect(client.dbsize(), 5)
+    # INFO has the other shards' keys as of up to a second ago.
+    eventually(lambda: client.info().get("db0", {}).get("keys"), 5)
     expect(client.client_info()["name"], "python")
     assert any(other["name"] == "python" for other in client.client_list())
     assert "get" in client.command()
