@@ -11,6 +11,8 @@ const NOTICE_MS = 2000;
 const LAST_CALL_MS = 3000;
 /** How long a member that is stopping waits for the clients that it has asked to move. */
 const PARTING_MS = 3000;
+/** The most time that a notice gives. redis-py keeps its process from exiting for as long, even once it has moved. */
+const MAX_GRACE_MS = 15_000;
 /** A new connection may be about to subscribe, and a handoff would lose that. */
 const MIN_AGE_MS = 250;
 const LOOPBACK = /^(127\.|\[?::1\b|localhost\b)/;
@@ -91,7 +93,7 @@ export class Drain {
     if (endpoint === undefined || !isSettled || this.told.has(session)) return;
     this.told.add(session);
     // The number tells one notice from another, and a pool acts only once on each.
-    session.push(['MOVING', session.profile.id, Math.ceil(withinMs / 1000), endpoint]);
+    session.push(['MOVING', session.profile.id, Math.ceil(Math.min(withinMs, MAX_GRACE_MS) / 1000), endpoint]);
   }
 
   private isMidTransaction(session: Session): boolean {
