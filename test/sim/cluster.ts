@@ -1,4 +1,6 @@
 import { Controller } from '../../src/control/controller.ts';
+import { fencedVoters } from '../../src/control/promotion.ts';
+import { includesVoter } from '../../src/replication/assignment.ts';
 import type { ClusterPlan, ControlEvent } from '../../src/control/view.ts';
 import { type Database, Kind } from '../../src/keyspace/database.ts';
 import type { ReplicationSettings } from '../../src/replication/settings.ts';
@@ -160,18 +162,26 @@ export class SimCluster {
     for (const { process, controller } of this.operators) process?.run(() => controller?.setPlan(this.plan()));
   }
 
-  /** A member that comes back finds the volume that it left. */
   scale(size: number) {
     this.size = size;
-    for (let ordinal = this.nodes.length; ordinal < size; ordinal++) {
+    this.runMembers(size);
+  }
+
+  /** A member that comes back finds the volume that it left. */
+  private runMembers(count: number) {
+    for (let ordinal = this.nodes.length; ordinal < count; ordinal++) {
       this.nodes.push((this.volumes[ordinal] ??= new SimNode(`m${ordinal}`, this)));
       this.nodes[ordinal].start();
     }
     this.publishPlan();
   }
 
-  /** Removes the members that are leaving and no longer needed, as the operator would. */
+  /** As the operator does, removes the leaving members that no fence needs, and brings back any that one turns out to. */
   removeLeavers() {
+    const fenced = this.record ? fencedVoters(this.record) : [];
+    const needed = this.volumes.findLastIndex(({ id }) => includesVoter(fenced, id)) + 1;
+    if (needed > this.nodes.length) return this.runMembers(needed);
+
     while (this.nodes.length > this.size && this.record && this.view.members[this.nodes.length - 1]?.removable) {
       this.note(`${this.nodes.at(-1)?.name} is removed`);
       this.nodes.pop()?.kill();
