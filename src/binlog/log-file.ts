@@ -87,7 +87,8 @@ export class LogFile {
       }
       if (reader.wasSynced(this.bytes)) throw this.damageAt(this.bytes);
     } catch (error) {
-      file.close();
+      // The frame that shows the damage may be only in the page cache. Without it, the next start would see a tear.
+      await file.sync().finally(() => file.close());
       throw error;
     }
 

@@ -8,6 +8,7 @@ import { Random } from '../support/random.ts';
 import { diskError, SimDisk } from '../support/sim-disk.ts';
 
 const FIRST_FILE = 'log-0000000001';
+const END_MARK_BYTES = 36;
 const KEEP_NOTHING = { maxBytes: 0, oldestTimeMs: 0 };
 
 function append(log, epoch, text, timeMs = 1) {
@@ -74,15 +75,25 @@ test('a power cut at any operation keeps every synced entry, and never revives a
 test('a flipped byte anywhere in synced entries is refused by name, and the file is left as it was', async () => {
   const whole = new SimDisk();
   await logOf([1, 1, 2], whole);
-  const endMarkBytes = 36;
 
-  for (let offset = 0; offset < whole.contentsOf(FIRST_FILE).length - endMarkBytes; offset++) {
+  for (let offset = 0; offset < whole.contentsOf(FIRST_FILE).length - END_MARK_BYTES; offset++) {
     const disk = new SimDisk();
     await logOf([1, 1, 2], disk);
     disk.flipByte(FIRST_FILE, offset);
     const damaged = disk.contentsOf(FIRST_FILE);
     await expect(Log.open(disk)).rejects.toThrow(`/sim/${FIRST_FILE} is damaged`);
     expect(disk.contentsOf(FIRST_FILE)).toEqual(damaged);
+  }
+});
+
+test('damage that one start has found is not taken for a tear after a power cut', async () => {
+  for (let seed = 1; seed <= 20; seed++) {
+    const disk = new SimDisk(new Random(seed));
+    await logOf([1], disk);
+    disk.flipByte(FIRST_FILE, disk.contentsOf(FIRST_FILE).length - END_MARK_BYTES - 1);
+    const restarted = disk.crash();
+    await expect(Log.open(restarted)).rejects.toThrow('is damaged');
+    await expect(Log.open(restarted.cutPower())).rejects.toThrow('is damaged');
   }
 });
 
