@@ -26,7 +26,7 @@ const memberNames = (cluster: SimCluster) => cluster.nodes.map(({ name }) => nam
 function canSpareVolume({ records, nodes, diverged, damaged }: SimCluster, victim: SimNode) {
   const record = records.shards[victim.shard];
   if (diverged || (damaged && damaged !== victim)) return false;
-  if (!record || record.change || record.voters.length < 3) return false;
+  if (!record || records.isOld || record.change || record.voters.length < 3) return false;
   return record.voters.every(({ id }) =>
     nodes.some((node) => node.id === id && (node.running?.member.status().promotable ?? false)),
   );

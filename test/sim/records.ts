@@ -33,6 +33,11 @@ export class SimRecords {
     return this.record?.shards ?? [];
   }
 
+  /** An old text was put back, and no controller has replaced it yet. */
+  get isOld() {
+    return this.stored !== undefined && this.history.indexOf(this.stored.text) < this.history.length - 1;
+  }
+
   get writes() {
     return this.history.length;
   }

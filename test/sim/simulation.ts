@@ -1,4 +1,5 @@
 import { isDamage } from '../../src/io/disk.ts';
+import { compareLogPositions } from '../../src/io/log-position.ts';
 import { Random } from '../support/random.ts';
 import { AppendWorkload, type Workload } from './append-workload.ts';
 import { SimCluster, Violation, type ClusterOptions } from './cluster.ts';
@@ -111,15 +112,16 @@ async function replaceUnreadableVolume(cluster: SimCluster) {
   damaged.start();
 }
 
-/** A rebuild's fence must reach every volume. If one was lost meanwhile, a person must promote without it. */
+/** A rebuild's fence must reach every volume. If one is lost, or is damaged and ahead, a person must promote without it. */
 async function finishRebuild(cluster: SimCluster) {
   if (!cluster.story.some((line) => line.includes('was rebuilt'))) return;
   await cluster.scheduler.runUntil(() => cluster.view.ready, 5000, 50);
-  const running = cluster.nodes.filter((node) => node.running);
-  const isLost = (voters) => voters.length === 1 && !running.some(({ id }) => id === voters[0].id);
+  const sound = cluster.nodes.filter(({ running }) => running?.member.status().promotable);
+  const isLost = (voters) => voters.length === 1 && !sound.some(({ id }) => id === voters[0].id);
   if (cluster.view.problem?.reason !== 'PromotionDeclined' || !cluster.record.formerVoters.some(isLost)) return;
   cluster.note('a person forces a promotion');
-  await cluster.finish(running[0].member.requestForcedPromotion());
+  const [{ member }] = sound.toSorted((a, b) => compareLogPositions(b.parts.log.last, a.parts.log.last));
+  await cluster.finish(member.requestForcedPromotion(member.name));
 }
 
 /** The shard must become ready with nobody's help, and take a write. */
