@@ -36,6 +36,8 @@ export class LocalCopy {
   private pause: { readonly seq: number; readonly onReached: () => void } | undefined;
   /** Entries up to this one cannot be read back from the log. */
   private unreadableSeq: number = 0;
+  /** Where the log ended when it was last found damaged. Only a checkpoint from there on is sure to be past the damage. */
+  suspectSeq: number = 0;
   private stopped: boolean = false;
 
   constructor(
@@ -85,6 +87,7 @@ export class LocalCopy {
       if (!(error instanceof UnreadableFileError)) throw error;
       this.options.hooks.note('warn', `${error.path} is damaged. Replicas that need it get a snapshot instead.`);
       this.unreadableSeq = Math.max(this.unreadableSeq, fromSeq);
+      this.suspectSeq = this.log.lastSeq;
       // The store has these entries, so once it has a checkpoint after them nothing needs the file.
       this.store.snapshot().then(
         (snapshot) => snapshot.release(),
@@ -169,6 +172,8 @@ export class LocalCopy {
   async dropAfter(seq: number): Promise<void> {
     await this.log.truncateAfter(seq);
     this.releasedSeq = Math.min(this.releasedSeq, seq);
+    this.unreadableSeq = Math.min(this.unreadableSeq, seq);
+    this.suspectSeq = Math.min(this.suspectSeq, seq);
     if (this.appliedSeq <= seq || this.halfSynced) return;
 
     this.rewinding = true;
@@ -188,7 +193,7 @@ export class LocalCopy {
   async startOverAt(position: LogPosition): Promise<void> {
     this.damage = undefined;
     this.torn = false;
-    this.appliedSeq = this.committedSeq = this.releasedSeq = this.unreadableSeq = 0;
+    this.appliedSeq = this.committedSeq = this.releasedSeq = this.unreadableSeq = this.suspectSeq = 0;
     await this.log.reset(position);
   }
 

@@ -48,6 +48,8 @@ export class Member implements Serving {
   private readonly ticker: Ticker;
   private readonly listeners: ServingListener[] = [];
   private fullSyncs: number = 0;
+  /** For how long it has led with damage in its log, and without the commit that a checkpoint past it needs. */
+  private strandedMs: number = 0;
   private closed: Promise<void> | undefined;
   private announcementDue: boolean = false;
   private announced: string = '';
@@ -306,10 +308,7 @@ export class Member implements Serving {
   private tick(): void {
     const { tenure } = this;
     this.commit.tick();
-    // Alone, it has nobody to make way for, and may as well wait for its disk.
-    if (this.commit.stalledMs > this.settings.downAfterMs && (this.assignment?.voters.length ?? 0) > 1) {
-      tenure.resign('disk', `its log has not been synced for ${this.commit.stalledMs} ms`);
-    }
+    this.resignIfLogFails();
     tenure.duty?.tick();
     this.feeds.tick();
     this.pins.expire();
@@ -317,6 +316,18 @@ export class Member implements Serving {
     this.discovery.tick(this.isCutOff);
     this.controllers.tick();
     this.announce();
+  }
+
+  private resignIfLogFails(): void {
+    const { tenure, commit, copy } = this;
+    this.strandedMs = tenure.primary && copy.committedSeq < copy.suspectSeq ? this.strandedMs + TICK_MS : 0;
+    // Alone, it has nobody to make way for, and may as well wait for its disk.
+    if ((this.assignment?.voters.length ?? 0) <= 1) return;
+    if (commit.stalledMs > this.settings.downAfterMs) {
+      tenure.resign('disk', `its log has not been synced for ${commit.stalledMs} ms`);
+    } else if (this.strandedMs > this.settings.downAfterMs) {
+      tenure.resign('disk', 'its log is damaged at entries that its voters need');
+    }
   }
 
   private restMs(): number {

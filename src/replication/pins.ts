@@ -40,7 +40,10 @@ export class Pins {
 
   /** The last checkpoint, or the one at `resume` if it is still there. It waits for no commit, which may need the holder. */
   pinCheckpoint(holder: string, resume?: LogPosition): Pin {
-    const { store } = this.checkAvailable(holder);
+    const { store, suspectSeq } = this.checkAvailable(holder);
+    // The holder would give up a sound copy for a snapshot from which the log does not go on.
+    if (store.checkpoint.seq < suspectSeq)
+      throw new Error('its log is damaged, and it has no checkpoint past that yet');
     const snapshot = (resume && store.reopenSnapshot(resume)) ?? store.pinCheckpoint();
     return this.add(holder, snapshot.at, snapshot.seed, Promise.resolve(snapshot));
   }

@@ -92,4 +92,35 @@ describe('a failing disk', () => {
     expect(replica.member.status().fullSyncs).toBe(1);
     expect(cluster.checkCopiesEqual().size).toBe(400);
   });
+
+  test.each([2, 3])('D4: of %i members, none gives up its copy for a log that cannot be followed', async (members) => {
+    const cluster = await SimCluster.ready({
+      seed: 1,
+      members,
+      logFileBytes: 1 << 20,
+      settings: { downAfterMs: 2000 },
+    });
+    const { primary, replicas } = cluster;
+    await fill(cluster, 20);
+    await cluster.settle();
+    for (const replica of replicas) cluster.network.separate(replica.name, [primary.name]);
+    const file = primary.disk.list().findLast((name) => /log/.test(name));
+    const endOfCommitted = primary.disk.contentsOf(file).length;
+    cluster.submit(primary, set('uncommitted', 'v'), () => undefined);
+    await cluster.run(20);
+    // After a restart it has the longest log, and must read that entry from the file.
+    primary.kill();
+    primary.start();
+    await cluster.until('it to lead again', () => cluster.story.join().includes('Leading epoch 2'));
+    primary.disk.flipByte(file, endOfCommitted);
+    cluster.operators[0].kill();
+    cluster.network.heal();
+    await cluster.run(3000);
+    expect(cluster.story.join()).toContain(`${file} is damaged`);
+    for (const { member } of replicas) expect(member.status()).toMatchObject({ fullSyncs: 0, promotable: true });
+
+    cluster.operators[0].start();
+    await cluster.settle();
+    expect([...cluster.checkCopiesEqual().keys()].filter((key) => key !== 'uncommitted')).toHaveLength(20);
+  });
 });
