@@ -48,13 +48,17 @@ function damageFile(cluster: SimCluster, victim: SimNode) {
   const { random } = cluster;
   const { disk } = victim;
   const files = disk.list().filter((name) => name !== 'reserve' && disk.contentsOf(name).length > 0);
-  if (files.length === 0 || cluster.size < 3 || !canSpareVolume(cluster, victim)) return;
+  // An even set of voters can shrink to a pair, and then to the damaged one alone.
+  const staysWhole = cluster.size % 2 === 1 && cluster.records.shards[victim.shard]?.voters.length === cluster.size;
+  if (files.length === 0 || !staysWhole || !canSpareVolume(cluster, victim)) return;
 
   const name = files.includes('data') && random.chance(0.4) ? 'data' : random.pick(files);
   const contents = disk.contentsOf(name);
   // Most of a small store is padding.
   const used = [...contents.keys()].filter((offset) => contents[offset] !== 0);
   const offsets = Array.from({ length: used.length && random.pick([1, 1, 8]) }, () => random.pick(used));
+  // Damage to the log's last entry looks like a tear, and nothing is promised, if a power cut also takes the mark after it.
+  disk.writeBack(name);
   for (const offset of offsets) disk.flipByte(name, offset);
   cluster.damaged = victim;
   cluster.note(`${victim.name} has flips in ${name} at ${offsets} of ${contents.length}`);

@@ -109,6 +109,12 @@ export class SimDisk implements Disk {
     return Buffer.from(buffer.subarray(0, size));
   }
 
+  /** As the kernel does by itself in time. */
+  writeBack(name: string) {
+    const inode = this.inodeOf(name);
+    for (const change of inode.unsynced.splice(0)) inode.durable.apply(change);
+  }
+
   /** Damages the medium itself. */
   flipByte(name: string, offset: number) {
     const { visible, durable } = this.inodeOf(name);
