@@ -30,6 +30,9 @@ const PACES: Pace[] = [
   { share: 0.03, faultyMs: 15_000, meanGapsMs: [600, 1500], isCalm: true },
 ];
 
+/** At the slowest `syncBytesPerSecond`, a member may wait over half a minute for its turn at the source's digests. */
+const VERIFY_PATIENCE_MS = 120_000;
+
 function paceOf(random: Random) {
   let draw = random.next();
   return PACES.find(({ share }) => (draw -= share) < 0) ?? PACES[0];
@@ -145,6 +148,7 @@ async function verifyAll(cluster: SimCluster) {
           () => true,
           () => false,
         ),
+        VERIFY_PATIENCE_MS,
       );
       await cluster.run(100);
     }
