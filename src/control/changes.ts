@@ -14,6 +14,8 @@ import {
 } from './observation.ts';
 import type { Change, ShardRecord } from './record.ts';
 
+export const NO_PRIMARY_TO_HAND_OVER = 'no primary is serving and in reach, so there is none to hand over';
+
 /** The first step of every change: the next epoch, with no primary. */
 export function openEpoch(record: ShardRecord, change: Change): ShardRecord {
   return { ...record, epoch: record.epoch + 1, primary: undefined, change };
@@ -51,7 +53,7 @@ export function plannedChange(seen: Observation): Change | undefined {
 /** The switchover that a person asked for, or the reason to decline it. */
 export function requestedSwitchover(seen: Observation, { to }: RoleRequest): Change | string {
   const primary = primaryStatus(seen);
-  if (primary?.role !== 'primary') return 'no primary is serving and in reach, so there is none to hand over';
+  if (primary?.role !== 'primary') return NO_PRIMARY_TO_HAND_OVER;
   if (to === primary.name) return `${to} is the primary already`;
   if (to !== undefined && !seen.planned.some(({ name }) => name === to)) return `the shard has no member named ${to}`;
 

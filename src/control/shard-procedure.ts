@@ -1,7 +1,15 @@
 import type { Clock } from '../io/clock.ts';
 import type { RoleRequest } from '../replication/status.ts';
 import { HANDOVER_HOLD_MS, LEASE_PROMISE_MS } from '../replication/timing.ts';
-import { canFence, forcedEpoch, openEpoch, plannedChange, requestedSwitchover, unplannedChange } from './changes.ts';
+import {
+  canFence,
+  forcedEpoch,
+  NO_PRIMARY_TO_HAND_OVER,
+  openEpoch,
+  plannedChange,
+  requestedSwitchover,
+  unplannedChange,
+} from './changes.ts';
 import { primaryStatus, type Observation } from './observation.ts';
 import { awaitsAnswers, choosePrimary, fenceAnswers, promote } from './promotion.ts';
 import type { Change, ShardRecord } from './record.ts';
@@ -51,7 +59,8 @@ export class ShardProcedure {
       const forced = forcedEpoch(seen, request);
       return typeof forced === 'string' ? { decline: forced } : { write: forced };
     }
-    if (!record.primary) return this.finishFence(seen);
+    // Left open, a switchover would stand in the way of the forced promotion that may be needed.
+    if (!record.primary) return { ...this.finishFence(seen), decline: request && NO_PRIMARY_TO_HAND_OVER };
 
     if (record.change && primaryStatus(seen)?.role === 'primary') {
       return { write: { ...record, formerVoters: [], change: undefined } };

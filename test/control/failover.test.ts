@@ -218,6 +218,17 @@ describe('failover', () => {
     expect(cluster.record.voters).toHaveLength(2);
   });
 
+  test('a switchover during a fence that cannot finish is declined at once, and leaves the way to force open', async () => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    const [survivor, other] = cluster.replicas;
+    cluster.records.onWrite = () => other.kill();
+    cluster.primary.kill();
+    await cluster.until('the fence', () => survivor.member.epoch === 2);
+
+    await expect(cluster.finish(survivor.member.requestSwitchover(), 1000)).rejects.toThrow('no primary is serving');
+    expect(await cluster.finish(survivor.member.requestForcedPromotion(survivor.name))).toBe(survivor.name);
+  });
+
   test('with too few voters only a person promotes, and what is then dropped is rescued', async () => {
     const cluster = await SimCluster.ready({ seed: 1 });
     const {
