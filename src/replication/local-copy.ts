@@ -36,7 +36,7 @@ export class LocalCopy {
   private pause: { readonly seq: number; readonly onReached: () => void } | undefined;
   /** Entries up to this one cannot be read back from the log. */
   private unreadableSeq: number = 0;
-  /** Where the log ended when it was last found damaged. Only a checkpoint from there on is sure to be past the damage. */
+  /** Where the log ended when damage was found after the checkpoint. Only a checkpoint from there on is sure to be past it. */
   suspectSeq: number = 0;
   private stopped: boolean = false;
 
@@ -87,7 +87,7 @@ export class LocalCopy {
       if (!(error instanceof UnreadableFileError)) throw error;
       this.options.hooks.note('warn', `${error.path} is damaged. Replicas that need it get a snapshot instead.`);
       this.unreadableSeq = Math.max(this.unreadableSeq, fromSeq);
-      this.suspectSeq = this.log.lastSeq;
+      if (!this.canReadAfter(this.store.checkpoint.seq)) this.suspectSeq = this.log.lastSeq;
       // The store has these entries, so once it has a checkpoint after them nothing needs the file.
       this.store.snapshot().then(
         (snapshot) => snapshot.release(),
@@ -219,6 +219,16 @@ export class LocalCopy {
 
   stop(): void {
     this.stopped = true;
+  }
+
+  private canReadAfter(seq: number): boolean {
+    try {
+      for (let next = seq + 1; next <= this.log.lastSeq;) next = (this.log.read(next) as Batch).lastSeq + 1;
+      return true;
+    } catch (error) {
+      if (!(error instanceof UnreadableFileError)) throw error;
+      return false;
+    }
   }
 
   private withdraw(): void {

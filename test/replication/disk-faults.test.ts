@@ -93,6 +93,21 @@ describe('a failing disk', () => {
     expect(cluster.checkCopiesEqual().size).toBe(400);
   });
 
+  test('D4: damage before the checkpoint keeps no snapshot from the replica that the next commit needs', async () => {
+    const cluster = await SimCluster.ready({ seed: 1 });
+    const { primary, replicas } = cluster;
+    replicas[0].kill();
+    await fill(cluster, 400);
+    primary.disk.flipByte(primary.disk.list().filter((file) => /log/.test(file))[2], 2000);
+    replicas[1].kill();
+    cluster.submit(primary, set('uncommitted', 'v'), () => undefined);
+    replicas[0].start();
+
+    await cluster.until('a commit', () => replicas[0].running?.member.status().state === 'upToDate');
+    await write(cluster, 'k', 'v');
+    expect(replicas[0].member.status().fullSyncs).toBe(1);
+  });
+
   test.each([2, 3])('D4: of %i members, none gives up its copy for a log that cannot be followed', async (members) => {
     const cluster = await SimCluster.ready({
       seed: 1,
