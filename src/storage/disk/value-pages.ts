@@ -4,17 +4,17 @@ import { checksumOf } from './checksum.ts';
 import type { DataFile } from './data-file.ts';
 import type { Extent } from './extent.ts';
 
-const SLOTS = 256;
-/** A slot also holds the start of the next page, for the value that lies across the two. */
-const SLOT_BYTES = PAGE_BYTES + 512;
+const MAX_PAGES = 256;
+/** A page is read with the start of the next, for the value that lies across the two. */
+const READ_BYTES = PAGE_BYTES + 512;
 
 /**
  * Reads values a page at a time, for work that goes through a whole group: its values lie in few pages. A page that has
  * been rewritten since it was read fails the value's checksum and is read again, so nothing needs invalidating.
  */
 export class ValuePages {
-  private readonly pages: Int32Array = new Int32Array(SLOTS).fill(-1);
-  private readonly slots: (Buffer | undefined)[] = Array.from({ length: SLOTS });
+  /** By number, the oldest first. Keys in order take turns among dozens of pages, which must not displace each other. */
+  private readonly pages: Map<number, Buffer> = new Map();
   private readonly value: Span = new Span();
 
   constructor(private readonly data: DataFile) {}
@@ -23,13 +23,24 @@ export class ValuePages {
   find({ offset, length, checksum }: Extent): Span | undefined {
     const page = Math.floor(offset / PAGE_BYTES);
     const start = (offset - page * PAGE_BYTES) | 0;
-    if (start + length > SLOT_BYTES) return undefined;
+    if (start + length > READ_BYTES) return undefined;
 
-    const slot = page % SLOTS;
-    const bytes = (this.slots[slot] ??= Buffer.allocUnsafeSlow(SLOT_BYTES));
-    if (this.pages[slot] !== page) this.data.file.read(bytes, page * PAGE_BYTES);
-    const isSound = checksumOf(bytes, start, start + length) === checksum;
-    this.pages[slot] = isSound ? page : -1;
-    return isSound ? this.value.cover(bytes, start, start + length) : undefined;
+    const bytes = this.pages.get(page) ?? this.read(page);
+    if (checksumOf(bytes, start, start + length) === checksum) return this.value.cover(bytes, start, start + length);
+    this.pages.delete(page);
+    return undefined;
+  }
+
+  private read(page: number): Buffer {
+    const bytes = this.pages.size < MAX_PAGES ? Buffer.allocUnsafeSlow(READ_BYTES) : this.takeOldest();
+    this.data.file.read(bytes, page * PAGE_BYTES);
+    this.pages.set(page, bytes);
+    return bytes;
+  }
+
+  private takeOldest(): Buffer {
+    const [[page, bytes]] = this.pages;
+    this.pages.delete(page);
+    return bytes;
   }
 }
