@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { crc32c } from '@node-rs/crc32';
+import { crc32 } from '@node-rs/crc32';
 import { BinaryReader, BinaryWriter } from '../io/binary.ts';
 import type { Bookmark, SnapshotChunk } from '../storage/store.ts';
 import { damaged, encodeBlock, readBlocks } from './envelopes.ts';
@@ -26,7 +26,7 @@ export async function writeBase(
       const block = encodeBlock(data);
       next = chunk.next;
       piece.bytes += block.length;
-      piece.checksum = crc32c(data, piece.checksum);
+      piece.checksum = crc32(data, piece.checksum);
       yield block;
     }
   }
@@ -54,7 +54,7 @@ export async function* readBase(
   for (const piece of base.pieces) {
     let checksum = 0;
     for await (const data of readBlocks(objects, piece, onRead)) {
-      checksum = crc32c(data, checksum);
+      checksum = crc32(data, checksum);
       yield decodeChunk(data);
     }
     if (checksum !== piece.checksum)

@@ -51,7 +51,10 @@ export const baseSchema = z.object({
   timeMs: count,
   seed: count,
   keyCount: count,
-  /** The checksum is of the piece's chunks before compression, and shows that they are the right ones, in order. */
+  /**
+   * The checksum is of the piece's chunks before compression, and shows that they are the right ones, in order. It is the
+   * CRC-32 of zlib: each chunk ends in its own CRC-32C, so a CRC-32C of them all would tell only their lengths.
+   */
   pieces: z.array(
     z.object({ key: z.string().regex(/^[0-9a-f]+\/pieces\/[-0-9a-f]+\/[-0-9a-f]+$/), bytes: count, checksum: count }),
   ),

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { crc32c } from '@node-rs/crc32';
 import { Archiver } from '../../src/backup/archiver.ts';
-import { writeBase } from '../../src/backup/base.ts';
+import { readBase, writeBase } from '../../src/backup/base.ts';
 import { wholeBackups } from '../../src/backup/catalog.ts';
 import { DirectoryStore } from '../../src/backup/objects/directory.ts';
 import { Repository } from '../../src/backup/repository.ts';
@@ -57,6 +58,28 @@ describe('an archive', () => {
   afterEach(async () => {
     await log.close();
     fs.rmSync(root, { recursive: true });
+  });
+
+  test("refuses another backup's piece, though its chunks have the same lengths", async () => {
+    const [right, wrong] = await Promise.all(
+      ['right', 'wrong'].map((name) => {
+        // As a snapshot's chunk does, it ends in its own checksum.
+        const data = Buffer.from(`${name}....`);
+        data.writeUInt32LE(crc32c(name), name.length);
+        return backUp(name, async () => ({ data, next: undefined }));
+      }),
+    );
+    const read = async () => {
+      const chunks = [];
+      for await (const { data } of readBase(repository, right, () => {})) chunks.push(data.toString('latin1', 0, 5));
+      return chunks;
+    };
+    expect(await read()).toEqual(['right']);
+    fs.copyFileSync(
+      path.join(root, 'repository', wrong.pieces[0].key),
+      path.join(root, 'repository', right.pieces[0].key),
+    );
+    await expect(read()).rejects.toThrow('it is not the piece that its backup lists');
   });
 
   test('goes on unbroken under the next primary', async () => {
