@@ -228,9 +228,10 @@ export class Checkpointer {
   private async flush({ generation, state, fresh, waiters }: Frozen): Promise<void> {
     const base = fresh ? undefined : this.layers.checkpoint.number;
     const { job, links } = prepareJob(generation, { base, state, choices: this.owner.choices() });
-    const { checkpoint, pages, totals } = await this.background.flush(job);
+    const { checkpoint, pages, groups, totals } = await this.background.flush(job);
 
     for (const [index, link] of links.entries()) this.layers.pages.settle(link, pages[index]);
+    this.layers.reader.indexes.forget(groups);
     this.layers.advanceTo(checkpoint);
     this.frozen.shift();
     this.checkpoints++;

@@ -10,9 +10,9 @@ const VALUE_BYTES = 200;
 function setUp() {
   const random = new Random(1);
   const data = new DataFile(new SimDisk());
-  const store = (page: number, index: number) => {
-    const bytes = random.buffer(VALUE_BYTES);
-    const extent = { offset: page * PAGE_BYTES + index * VALUE_BYTES, length: VALUE_BYTES, checksum: crc32c(bytes) };
+  const store = (page: number, index: number, length = VALUE_BYTES) => {
+    const bytes = random.buffer(length);
+    const extent = { offset: page * PAGE_BYTES + index * VALUE_BYTES, length, checksum: crc32c(bytes) };
     data.file.write(bytes, extent.offset);
     return { bytes, extent };
   };
@@ -38,10 +38,23 @@ test('each value gets its own bytes when there are more pages than room', () => 
   expect(reads.mock.calls.length).toBeGreaterThan(values.length);
 });
 
-test('a page that was rewritten is read again', () => {
+test('a damaged value is left to be read by itself', () => {
   const { store, pages } = setUp();
-  pages.find(store(7, 0).extent);
-  const { bytes, extent } = store(7, 0);
+  const { extent } = store(7, 0);
+  store(7, 0);
   expect(pages.find(extent)).toBeUndefined();
-  expect(pages.find(extent)?.view()).toEqual(bytes);
+});
+
+test('a value may reach a little way into the next page', () => {
+  const { store, pages } = setUp();
+  const [near, far] = [store(7, 20), store(9, 20, 1000)];
+  expect(pages.find(near.extent)?.view()).toEqual(near.bytes);
+  expect(pages.find(far.extent)).toBeUndefined();
+});
+
+test("a value past the file's end is not found in the bytes of an evicted page", () => {
+  const { store, pages } = setUp();
+  const values = Array.from({ length: 256 }, (_, page) => store(page, 0));
+  for (const { extent } of values) pages.find(extent);
+  expect(pages.find({ ...values[0].extent, offset: 1000 * PAGE_BYTES })).toBeUndefined();
 });

@@ -36,6 +36,7 @@ const DIGEST_STEP_BYTES = 1024 * 1024;
 /** The background's work itself. The worker runs it in production, and the caller's own thread does in the simulator. */
 export class LocalBackground implements Background {
   private shelf!: Shelf;
+  private valuePages!: ValuePages;
   private reader!: Reader;
   private readonly compressors: Compressors = new Compressors();
   private readonly learner: Learner = new Learner(this.compressors);
@@ -48,7 +49,8 @@ export class LocalBackground implements Background {
 
   async open(): Promise<Checkpoint[]> {
     this.shelf = new Shelf(this.disk);
-    this.reader = new Reader(this.shelf.data, 0, new ValuePages(this.shelf.data));
+    this.valuePages = new ValuePages(this.shelf.data);
+    this.reader = new Reader(this.shelf.data, 0, this.valuePages);
     await this.shelf.settleNames();
     return this.shelf.checkpoints;
   }
@@ -59,6 +61,8 @@ export class LocalBackground implements Background {
     } catch (error) {
       if (isDiskFull(error)) await this.shelf.abandonFlush();
       throw error;
+    } finally {
+      this.valuePages.clear();
     }
   }
 
@@ -123,6 +127,7 @@ export class LocalBackground implements Background {
     return {
       checkpoint,
       pages: flushed.pages,
+      groups: flushed.groups,
       totals: { ...flushed.compression, writtenBytes: blocks.writtenBytes + bytes },
     };
   }

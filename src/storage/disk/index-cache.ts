@@ -1,4 +1,5 @@
 import type { DataFile } from './data-file.ts';
+import { type Directory, groupAt, groupCount } from './directory.ts';
 import type { Extent } from './extent.ts';
 
 /** Enough for the indexes of some billion keys. A larger budget would only keep stale ones. */
@@ -10,7 +11,7 @@ const ROW_FIELDS = 3;
 
 /**
  * The group indexes that were read last, in a ring. Random writes replace every index at every flush, so with an object
- * for each, the garbage would outweigh the cache. A reused offset has another checksum, so nothing needs invalidating.
+ * for each, the garbage would outweigh the cache.
  */
 export class IndexCache {
   private readonly ring: Buffer;
@@ -31,19 +32,32 @@ export class IndexCache {
   }
 
   /** Valid until the next `read`. */
-  find({ offset, length, checksum }: Extent): Buffer | undefined {
-    const { rows, ring } = this;
-    for (let row = this.pairOf(checksum), end = row + 2 * ROW_FIELDS; row < end; row += ROW_FIELDS) {
-      if (rows[row + 1] !== offset || rows[row + 2] !== checksum || rows[row] < this.head - ring.length) continue;
-      const start = rows[row] % ring.length;
-      return ring.subarray(start, start + length);
-    }
-    return undefined;
+  find(extent: Extent): Buffer | undefined {
+    const row = this.rowOf(extent);
+    if (row === undefined) return undefined;
+    const start = this.rows[row] % this.ring.length;
+    return this.ring.subarray(start, start + extent.length);
   }
 
   /** Valid until the next call. */
   read(extent: Extent): Buffer {
     return this.find(extent) ?? (extent.length > this.ring.length ? this.data.read(extent) : this.load(extent));
+  }
+
+  /** For groups that a flush has written: an earlier index in the same place may happen to have the same checksum. */
+  forget(groups: Directory): void {
+    for (let index = 0; index < groupCount(groups); index++) {
+      const row = this.rowOf(groupAt(groups, index));
+      if (row !== undefined) this.rows.fill(0, row, row + ROW_FIELDS);
+    }
+  }
+
+  private rowOf({ offset, checksum }: Extent): number | undefined {
+    const { rows, ring } = this;
+    for (let row = this.pairOf(checksum), end = row + 2 * ROW_FIELDS; row < end; row += ROW_FIELDS) {
+      if (rows[row + 1] === offset && rows[row + 2] === checksum && rows[row] >= this.head - ring.length) return row;
+    }
+    return undefined;
   }
 
   private load(extent: Extent): Buffer {

@@ -20,7 +20,8 @@ export class Reader {
   private readonly storedScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly valueScratch: Buffer = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly stored: Span = new Span();
-  private searchedExtent: Extent | undefined;
+  private searchedDirectory: Directory | undefined;
+  private searchedOffset: number = 0;
   private searched: Buffer = this.recordScratch;
 
   constructor(
@@ -41,7 +42,7 @@ export class Reader {
     if (directory.length === 0) return undefined;
     const group = new Group(this.indexes.read(groupAt(directory, groupIndexOf(directory, position))));
     for (const extent of group.candidates(position)) {
-      const record = findRecord(this.searchedBlock(extent), key);
+      const record = findRecord(this.searchedBlock(directory, extent), key);
       if (record !== undefined) return record.shape === Shape.deleted ? undefined : record;
     }
     return undefined;
@@ -72,13 +73,16 @@ export class Reader {
     return this.decompress(this.stored.cover(stored, 1), stored[0], []);
   }
 
-  /** Keys that are looked up in position order, as when a range is deleted, mostly share the block of the one before. */
-  private searchedBlock(extent: Extent): Buffer {
-    if (extent.offset === this.searchedExtent?.offset && extent.checksum === this.searchedExtent.checksum)
-      return this.searched;
-    this.searchedExtent = undefined;
+  /**
+   * Keys that are looked up in position order, as when a range is deleted, mostly share the block of the one before.
+   * A directory belongs to one checkpoint, within which an offset names one block.
+   */
+  private searchedBlock(directory: Directory, extent: Extent): Buffer {
+    if (directory === this.searchedDirectory && extent.offset === this.searchedOffset) return this.searched;
+    this.searchedDirectory = undefined;
     this.searched = this.data.read(extent, this.recordScratch);
-    this.searchedExtent = extent;
+    this.searchedDirectory = directory;
+    this.searchedOffset = extent.offset;
     return this.searched;
   }
 }

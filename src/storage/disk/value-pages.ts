@@ -8,10 +8,7 @@ const MAX_PAGES = 256;
 /** A page is read with the start of the next, for the value that lies across the two. */
 const READ_BYTES = PAGE_BYTES + 512;
 
-/**
- * Reads values a page at a time, for work that goes through a whole group: its values lie in few pages. A page that has
- * been rewritten since it was read fails the value's checksum and is read again, so nothing needs invalidating.
- */
+/** Reads values a page at a time, for work that goes through a whole group: its values lie in few pages. */
 export class ValuePages {
   /** By number, the oldest first. Keys in order take turns among dozens of pages, which must not displace each other. */
   private readonly pages: Map<number, Buffer> = new Map();
@@ -31,9 +28,14 @@ export class ValuePages {
     return undefined;
   }
 
+  /** Must follow any write to the file. A checksum cannot tell a stale page: values that end in their own CRC share one. */
+  clear(): void {
+    this.pages.clear();
+  }
+
   private read(page: number): Buffer {
     const bytes = this.pages.size < MAX_PAGES ? Buffer.allocUnsafeSlow(READ_BYTES) : this.takeOldest();
-    this.data.file.read(bytes, page * PAGE_BYTES);
+    bytes.fill(0, this.data.file.read(bytes, page * PAGE_BYTES));
     this.pages.set(page, bytes);
     return bytes;
   }

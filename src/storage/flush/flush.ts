@@ -26,6 +26,7 @@ export interface FlushTools {
 export interface Flushed {
   readonly checkpoint: Omit<Checkpoint, 'number'>;
   readonly pages: readonly Extent[];
+  readonly groups: Directory;
   readonly compression: Omit<FlushTotals, 'writtenBytes'>;
 }
 
@@ -42,8 +43,9 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
   const changes = new Changes(job, pages);
   const { inlineBytes } = layout;
   const writer = new GroupWriter({ reader, blocks, compression, changes, inlineBytes, seed: base.seed });
+  const written: GroupSummary[] = [];
   const write = (table: number): GroupSummary[] =>
-    writeTable(directoryOfTable(base, table), changes.tables.get(table), writer);
+    writeTable(directoryOfTable(base, table), changes.tables.get(table), writer, written);
   const cleared = groupsOf(base.cleared);
   for (const group of cleared.splice(0, MAX_GROUPS_DISCARDED)) writer.discard(group);
 
@@ -63,20 +65,37 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
     usedBytes: blocks.usage.usedBytes,
   };
   const { inputBytes, outputBytes } = compression;
-  return { checkpoint, pages, compression: { compressionInputBytes: inputBytes, compressionOutputBytes: outputBytes } };
+  return {
+    checkpoint,
+    pages,
+    groups: directoryOf(written),
+    compression: { compressionInputBytes: inputBytes, compressionOutputBytes: outputBytes },
+  };
 }
 
-function writeTable(directory: Directory, order: RecordOrder | undefined, writer: GroupWriter): GroupSummary[] {
+/** Returns all of the table's groups, and adds the new ones to `written`. */
+function writeTable(
+  directory: Directory,
+  order: RecordOrder | undefined,
+  writer: GroupWriter,
+  written: GroupSummary[],
+): GroupSummary[] {
   const groups = groupsOf(directory);
   if (order === undefined) return groups;
 
-  const written: GroupSummary[] = [];
+  const all: GroupSummary[] = [];
   for (let index = 0, end = 0; index < Math.max(1, groupCount(directory)); index++) {
     const start = end;
     const limit = groupEnd(directory, index);
     while (end < order.count && order.positions[end] < limit) end++;
-    if (start === end) written.push(groups[index]);
-    else for (const group of writer.apply(groups[index], { order, start, end })) written.push(group);
+    if (start === end) {
+      all.push(groups[index]);
+      continue;
+    }
+    for (const group of writer.apply(groups[index], { order, start, end })) {
+      all.push(group);
+      written.push(group);
+    }
   }
-  return written;
+  return all;
 }

@@ -2,6 +2,7 @@ import { BinaryWriter } from '../../io/binary.ts';
 import type { Bytes } from '../../io/bytes.ts';
 import type { Choice } from '../dictionaries/choices.ts';
 import type { Checkpoint, StoreState } from '../disk/checkpoint.ts';
+import type { Directory } from '../disk/directory.ts';
 import type { Extent } from '../disk/extent.ts';
 import type { Generation } from '../memory/generation.ts';
 import { Shape } from '../record.ts';
@@ -33,6 +34,8 @@ export interface FlushResult {
   readonly checkpoint: Checkpoint;
   /** Where each of the job's pages went. */
   readonly pages: readonly Extent[];
+  /** The groups whose indexes it wrote. */
+  readonly groups: Directory;
   readonly totals: FlushTotals;
 }
 

@@ -9,7 +9,7 @@ interface Cached<Value> {
 
 /**
  * Decoded blocks, by extent. It keeps two halves, and drops the older when the newer is full, which comes close to
- * least-recently-used with no list to maintain. A reused offset has another checksum, so nothing needs invalidating.
+ * least-recently-used with no list to maintain. Each block that is written must be `set`, since its offset may be reused.
  */
 export class BlockCache<Value> {
   private newer: Map<number, Cached<Value>> = new Map();
@@ -32,8 +32,8 @@ export class BlockCache<Value> {
   }
 
   set(extent: Extent, value: Value, bytes: number): void {
-    if (bytes > this.limitBytes / 2) return;
-    this.keep(extent.offset, { checksum: extent.checksum, length: extent.length, bytes, value });
+    if (bytes > this.limitBytes / 2) this.forget(extent.offset);
+    else this.keep(extent.offset, { checksum: extent.checksum, length: extent.length, bytes, value });
   }
 
   forget(offset: number): void {
