@@ -117,15 +117,16 @@ export class DueFinder {
 
   /** Groups that the new checkpoint did not touch keep the times that were learnt for them. */
   private follow(checkpoint: Checkpoint): void {
-    // After a rollback, the keys that the lost generations hid are back.
-    const before = this.resets === this.layers.resets ? this.directories : [];
+    // After a rollback, the keys that the lost generations hid are back. After two flushes, an offset may be reused.
+    const isNext = this.resets === this.layers.resets && this.checkpoint?.number === checkpoint.number - 1;
+    const before = isNext ? this.directories : [];
     this.resets = this.layers.resets;
     this.directories = checkpoint.directories.map((stored, space) => {
       const directory = stored.slice();
       const old = before[space];
       for (let index = 0; old?.length === directory.length && index < groupCount(directory); index++) {
         const [was, is] = [groupAt(old, index), groupAt(directory, index)];
-        if (was.offset === is.offset && was.checksum === is.checksum) setGroupDueAt(directory, index, was.dueAt);
+        if (was.offset === is.offset) setGroupDueAt(directory, index, was.dueAt);
       }
       return directory;
     });

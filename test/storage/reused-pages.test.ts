@@ -59,3 +59,16 @@ test('a group index is read from the disk after each flush that wrote it, even i
   expect(finds.mock.results.filter(({ value }) => value !== undefined)).toEqual([]);
   jest.restoreAllMocks();
 });
+
+test('a group that returns to its old place, two flushes later, has its due keys found', async () => {
+  const driver = await Driver.open(new SimDisk());
+  const put = (expiresAt: number) => driver.store.put(0, 'key', 0, expiresAt, 'value');
+  for (let round = 0; round < 10; round++) {
+    put(1000);
+    await driver.checkpoint();
+    expect(driver.store.due(2000, 10)).toEqual([{ space: 0, key: 'key' }]);
+    put(0);
+    expect(driver.store.due(2000, 10)).toEqual([]);
+    await driver.checkpoint();
+  }
+});
