@@ -43,9 +43,8 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
   const changes = new Changes(job, pages);
   const { inlineBytes } = layout;
   const writer = new GroupWriter({ reader, blocks, compression, changes, inlineBytes, seed: base.seed });
-  const written: GroupSummary[] = [];
   const write = (table: number): GroupSummary[] =>
-    writeTable(directoryOfTable(base, table), changes.tables.get(table), writer, written);
+    writeTable(directoryOfTable(base, table), changes.tables.get(table), writer);
   const cleared = groupsOf(base.cleared);
   for (const group of cleared.splice(0, MAX_GROUPS_DISCARDED)) writer.discard(group);
 
@@ -68,34 +67,22 @@ export function writeGeneration(job: FlushJob, base: Checkpoint, tools: FlushToo
   return {
     checkpoint,
     pages,
-    groups: directoryOf(written),
+    groups: directoryOf(writer.written),
     compression: { compressionInputBytes: inputBytes, compressionOutputBytes: outputBytes },
   };
 }
 
-/** Returns all of the table's groups, and adds the new ones to `written`. */
-function writeTable(
-  directory: Directory,
-  order: RecordOrder | undefined,
-  writer: GroupWriter,
-  written: GroupSummary[],
-): GroupSummary[] {
+function writeTable(directory: Directory, order: RecordOrder | undefined, writer: GroupWriter): GroupSummary[] {
   const groups = groupsOf(directory);
   if (order === undefined) return groups;
 
-  const all: GroupSummary[] = [];
+  const written: GroupSummary[] = [];
   for (let index = 0, end = 0; index < Math.max(1, groupCount(directory)); index++) {
     const start = end;
     const limit = groupEnd(directory, index);
     while (end < order.count && order.positions[end] < limit) end++;
-    if (start === end) {
-      all.push(groups[index]);
-      continue;
-    }
-    for (const group of writer.apply(groups[index], { order, start, end })) {
-      all.push(group);
-      written.push(group);
-    }
+    if (start === end) written.push(groups[index]);
+    else for (const group of writer.apply(groups[index], { order, start, end })) written.push(group);
   }
-  return all;
+  return written;
 }

@@ -35,6 +35,8 @@ export interface GroupTools {
 
 /** Applies changes to the groups of one flush. */
 export class GroupWriter {
+  /** Every group that `apply` has returned. */
+  readonly written: GroupSummary[] = [];
   private readonly old: GroupCursor;
   private readonly buckets: RecordBlocks;
   private readonly deltas: RecordBlocks;
@@ -51,13 +53,9 @@ export class GroupWriter {
 
   /** Returns the groups that take the place of this one: several if it splits, and none if it is left empty. */
   apply(summary: GroupSummary | undefined, run: ChangeRun): GroupSummary[] {
-    if (summary === undefined) return this.rewrite(0, undefined, run);
-
-    const group = this.tools.reader.group(summary);
-    const staleBytes = this.tools.changes.replacedBytes(run);
-    return isDueForRewrite(summary, group, run.end - run.start, staleBytes)
-      ? this.rewrite(summary.start, this.dissolve(summary, group), run)
-      : [this.append(summary, group, run, staleBytes)];
+    const groups = summary === undefined ? this.rewrite(0, undefined, run) : this.update(summary, run);
+    for (const group of groups) this.written.push(group);
+    return groups;
   }
 
   /** Frees a group of a cleared space, with its values and trees. */
@@ -69,6 +67,14 @@ export class GroupWriter {
       const { root } = decodeTreePayload(Shape.paged, record.payload());
       visitTreePages(reader, root.extent!, (extent) => blocks.usage.free(extent));
     }
+  }
+
+  private update(summary: GroupSummary, run: ChangeRun): GroupSummary[] {
+    const group = this.tools.reader.group(summary);
+    const staleBytes = this.tools.changes.replacedBytes(run);
+    return isDueForRewrite(summary, group, run.end - run.start, staleBytes)
+      ? this.rewrite(summary.start, this.dissolve(summary, group), run)
+      : [this.append(summary, group, run, staleBytes)];
   }
 
   private append(
